@@ -22,7 +22,7 @@ class DocumentViewSet(PublicViewSet):
 
 @require_safe
 def page(request: HttpRequest) -> HttpResponse:
-    return render(request, "docs.html", {"product": settings.ITSM_PRODUCT_NAME})
+    return render(request, "itsm/docs.html", {"product": settings.ITSM_PRODUCT_NAME})
 
 
 @cache

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from tempfile import SpooledTemporaryFile
 from typing import IO, Any
 
-from users.files.limits import MAX_FILE_BYTES, MIB
+from users.batches.files.limits import MAX_FILE_BYTES, MIB
 
 _UPLOAD_PREFIXES = ("/v1/batches/", "/admin/batches/")
 

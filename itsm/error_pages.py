@@ -35,7 +35,7 @@ def render(request: HttpRequest, refusal: errors.Refusal, title: str = "") -> Ht
         "request_id": request.META.get("itsm.request_id"),
         "home": "/admin/" if request.path_info.startswith("/admin/") else "/account/",
     }
-    response = HttpResponse(render_to_string("errors/page.html", context), status=refusal.status)
+    response = HttpResponse(render_to_string("itsm/error.html", context), status=refusal.status)
     response["Cache-Control"] = "no-store"
     if refusal.retry_after:
         response["Retry-After"] = str(refusal.retry_after)

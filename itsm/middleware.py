@@ -11,7 +11,7 @@ from itsm import bodies, error_pages, proxies
 from itsm.monitoring.logs import current_request_id
 from tenants.api.envelope import as_refusal, failure
 from tenants.errors import NotFound, TooLarge
-from users.files.limits import MAX_FILE_BYTES, MIB
+from users.batches.files.limits import MAX_FILE_BYTES, MIB
 
 Handler = Callable[[HttpRequest], HttpResponse]
 

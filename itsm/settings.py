@@ -66,6 +66,29 @@ INSTALLED_APPS = [
     "drf_spectacular_sidecar",
 ]
 
+# Each may have the modules `api`, `admin`, `account`, `urls`, `jobs` and `hooks`: see docs/design.md.
+# Routes are tried in this order, so the busiest feature comes first.
+ITSM_FEATURES = [
+    "users.people",
+    "users.credentials",
+    "users.offboarding",
+    "users.privacy",
+    "users.teams",
+    "users.organizations",
+    "users.access",
+    "users.reports",
+    "users.audit",
+    "users.batches",
+    "users.sso",
+    "users.feeds.scim",
+    "users.webhooks",
+    "users.mail",
+    "users.console",
+    "tenants.webhooks",
+    "tenants.audit",
+    "tenants.api",
+]
+
 MIDDLEWARE = [
     "itsm.middleware.RequestContextMiddleware",
     "itsm.monitoring.endpoints.MonitoringMiddleware",
@@ -79,7 +102,7 @@ MIDDLEWARE = [
     "django.contrib.sessions.middleware.SessionMiddleware",
     "django.middleware.common.CommonMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
-    "users.auth.browser.BrowserAuthenticationMiddleware",
+    "users.credentials.browser.BrowserAuthenticationMiddleware",
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
 ]
@@ -124,9 +147,9 @@ EMAIL_TIMEOUT = 15
 DEFAULT_FROM_EMAIL = env.mailbox("ITSM_MAIL_FROM") or f"{ITSM_PRODUCT_NAME} <no-reply@{_host}>"
 
 AUTH_USER_MODEL = "users.User"
-# Nobody signs in through Django's own authenticate(): see users.services.sign_in.
+# Nobody signs in through Django's own authenticate(): see users.credentials.services.sign_in.
 AUTHENTICATION_BACKENDS = ["django.contrib.auth.backends.BaseBackend"]
-PASSWORD_HASHERS = ["users.auth.hashers.Argon2Hasher"]
+PASSWORD_HASHERS = ["users.credentials.hashers.Argon2Hasher"]
 AUTH_PASSWORD_VALIDATORS = [
     {"NAME": f"django.contrib.auth.password_validation.{name}Validator"}
     for name in ("UserAttributeSimilarity", "MinimumLength", "CommonPassword", "NumericPassword")
@@ -158,7 +181,7 @@ TIME_ZONE = "UTC"
 USE_I18N = False
 
 REST_FRAMEWORK = {
-    "DEFAULT_AUTHENTICATION_CLASSES": ["users.api.authentication.BearerAuthentication"],
+    "DEFAULT_AUTHENTICATION_CLASSES": ["users.credentials.authentication.BearerAuthentication"],
     "DEFAULT_PARSER_CLASSES": ["rest_framework.parsers.JSONParser"],
     "DEFAULT_RENDERER_CLASSES": ["rest_framework.renderers.JSONRenderer"],
     "DEFAULT_METADATA_CLASS": None,

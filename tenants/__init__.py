@@ -1,0 +1,3 @@
+from tenants import moved
+
+moved.install()

@@ -1,6 +1,7 @@
 from django.apps import AppConfig
 from django.db.backends.signals import connection_created
 
+from tenants import features
 from tenants.db.cursors import use_fast_time_loader
 from tenants.db.lookups import register_lookups
 
@@ -12,3 +13,4 @@ class TenantsConfig(AppConfig):
     def ready(self) -> None:
         register_lookups()
         connection_created.connect(use_fast_time_loader)
+        features.load("hooks")

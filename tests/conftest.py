@@ -10,6 +10,7 @@ from playwright.sync_api import sync_playwright
 
 pytest.register_assert_rewrite("tests.support")
 
+from tests.support.browser import signed_in_client  # noqa: E402
 from tests.support.cast import Company  # noqa: E402
 from tests.support.mail import mailbox  # noqa: E402, F401
 from tests.support.receiver import receiver  # noqa: E402, F401
@@ -60,3 +61,19 @@ def page(live_server, settings):
         # The event loop had a connection of its own, which would keep the test database from being dropped.
         connection.close()
     del os.environ["DJANGO_ALLOW_ASYNC_UNSAFE"]
+
+
+@pytest.fixture
+def site(acme):
+    """The admin site, as acme's org_admin."""
+    return signed_in_client(acme.org_admin)
+
+
+@pytest.fixture
+def root(acme):
+    return signed_in_client(acme.super_admin)
+
+
+@pytest.fixture
+def dana(acme):
+    return acme.add("dana@acme.example", first_name="Dana", last_name="Scully", department="Forensics")

@@ -1,0 +1,1 @@
+import tenants  # noqa: F401 - It makes the old import paths of this package work.

@@ -12,14 +12,17 @@ from django.utils import timezone
 
 from itsm.demo import people
 from tenants.actor import Actor, Origin, Source
+from tenants.audit import services as audit
 from tenants.models import Organization
-from tenants.services import audit
 from users import roles
-from users.auth import one_time_codes
+from users.credentials import one_time_codes
+from users.credentials.services import api_keys, sessions
 from users.models import Session, User
 from users.models.mfa import Authenticator
-from users.services import api_keys, creation, invitations, lifecycle, offboarding, sessions, store, teams
-from users.services.organizations import found_organization
+from users.offboarding import services as offboarding
+from users.organizations.services import found_organization
+from users.people.services import creation, invitations, lifecycle, store
+from users.teams import services as teams
 
 _BROWSERS = [
     "Mozilla/5.0 (Windows NT 10.0; Win64; x64; rv:140.0) Gecko/20100101 Firefox/140.0",

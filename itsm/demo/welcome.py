@@ -9,12 +9,12 @@ from django.db import transaction
 from itsm.demo.history import History
 from itsm.demo.people import ADMIN_EMAIL
 from tenants.actor import Actor
+from tenants.audit import services as audit
 from tenants.crypto import keyed_digest
 from tenants.models import AuditEvent, Organization
-from tenants.queries import find_organization
-from tenants.services import audit
+from tenants.organizations.queries import find_organization
+from users.credentials.services.sessions import issue_token
 from users.models import User
-from users.services.sessions import issue_token
 
 SLUG = "acme"
 TOKEN_HOURS = 12

@@ -14,9 +14,10 @@ from django.db import DEFAULT_DB_ALIAS, DatabaseError, connections, models, tran
 from django.db.migrations.recorder import MigrationRecorder
 
 from tenants.actor import Actor
+from tenants.audit import chain as audit_chain
+from tenants.db import stored_secrets
 from tenants.errors import Conflict
 from tenants.models import Organization
-from tenants.services import audit_chain, stored_secrets
 from users.models import Role, SigningKey
 
 _SOURCE = "source"

@@ -12,10 +12,10 @@ from rest_framework import permissions, serializers, viewsets
 from rest_framework.request import Request
 
 from tenants.actor import Actor, Origin, Source
+from tenants.api import idempotency, rate_limit
 from tenants.api.envelope import as_refusal, failure
 from tenants.api.parsers import check_query, read_json_object
 from tenants.errors import MfaEnrollmentRequired, Unauthenticated
-from tenants.services import idempotency, rate_limit
 
 Handler = Callable[..., HttpResponse]
 

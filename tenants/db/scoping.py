@@ -1,4 +1,4 @@
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from django.db import models
 from django.db.models.functions import Concat
@@ -6,14 +6,20 @@ from django.db.models.lookups import Exact
 
 from tenants.errors import NotFound
 
-if TYPE_CHECKING:
-    from tenants.actor import Actor
-
 M = TypeVar("M", bound=models.Model)
 
 
 class UnscopedQuery(RuntimeError):
     pass
+
+
+class Viewer(Protocol):
+    """What scoping needs to know of an Actor, which cannot be imported here because it imports the models."""
+
+    @property
+    def organization_id(self) -> str: ...
+    @property
+    def spans_organizations(self) -> bool: ...
 
 
 class ScopedManager(models.Manager[M]):
@@ -43,7 +49,7 @@ class ScopedManager(models.Manager[M]):
         owner = Concat(self.organization_lookup, models.Value(""), output_field=models.CharField())
         return self.across_organizations().filter(Exact(owner, organization_id))
 
-    def visible_to(self, actor: "Actor") -> models.QuerySet[M]:
+    def visible_to(self, actor: Viewer) -> models.QuerySet[M]:
         """For finding one row by its id, which a super_admin may do in any organization."""
         return (
             self.across_organizations() if actor.spans_organizations else self.within(actor.organization_id)

@@ -4,9 +4,9 @@ from django.core.management.base import BaseCommand, CommandError, CommandParser
 from django.db import OperationalError, ProgrammingError
 
 from tenants.actor import Actor
+from tenants.db.stored_secrets import require_right_secret
 from tenants.errors import Refusal
-from tenants.queries import find_organization
-from tenants.services.stored_secrets import require_right_secret
+from tenants.organizations.queries import find_organization
 
 
 class UsageError(CommandError):

@@ -16,7 +16,7 @@ from schemathesis.specs.openapi.checks import (
     status_code_conformance,
 )
 
-from tests.permissions.test_routes import ROWS, send, undone
+from tests.access.permissions.test_routes import ROWS, send, undone
 from tests.support.cast import Api
 from tests.support.commands import run
 

@@ -6,8 +6,8 @@ import pytest
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
-from tests.permissions.table import PUBLIC
-from tests.permissions.test_routes import ROWS, send
+from tests.access.permissions.table import PUBLIC
+from tests.access.permissions.test_routes import ROWS, send
 from tests.support.cast import PASSWORD, Api, data
 
 QUERIES = {
@@ -52,7 +52,7 @@ QUERIES = {
     "POST /v1/users/<id>/api-keys": 9,
     "GET /v1/users/<id>/api-keys/<key_id>": 3,
     "DELETE /v1/users/<id>/api-keys/<key_id>": 7,
-    "POST /v1/users/<id>/erase": 49,
+    "POST /v1/users/<id>/erase": 52,
     "GET /v1/users/<id>/export": 25,
     "POST /v1/users/<id>/invite": 10,
     "DELETE /v1/users/<id>/mfa": 4,

@@ -4,7 +4,7 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 from tests.batches.running import add, column, crowd, import_file
 from tests.support.browser import signed_in_client
 from tests.support.commands import run
-from users.services.batches import LARGEST_IN_REQUEST
+from users.batches.services.previews import LARGEST_IN_REQUEST
 
 
 @pytest.fixture

@@ -8,9 +8,9 @@ from django.utils import timezone
 from tests.batches.running import add, column, crowd
 from tests.support.cast import data, error
 from tests.support.commands import run
+from users.batches.services.previews import LARGEST_IN_REQUEST
 from users.models.batch import Batch
-from users.services import lifecycle
-from users.services.batches import LARGEST_IN_REQUEST
+from users.people.services import lifecycle
 
 
 def upload(api, kind, text, **form):

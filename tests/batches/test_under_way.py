@@ -13,10 +13,11 @@ from tenants.models import OutboxItem
 from tests.batches.running import crowd, deactivate, import_file
 from tests.support.cast import Api, data
 from tests.support.commands import MANAGE, environment, run, start
-from users.files.table import Upload
+from users.batches.files.table import Upload
+from users.batches.jobs import apply_queued
+from users.batches.services import applying, previews, progress
+from users.batches.services.importing import plan_import
 from users.models.batch import Batch
-from users.services import batch_apply, batch_progress, batches
-from users.services.batch_import import plan_import
 
 pytestmark = pytest.mark.django_db(transaction=True)
 SIZE = CHUNK_SIZE + 50
@@ -109,7 +110,7 @@ def test_people_sign_in_read_and_are_deactivated_during_a_large_batch(acme):
         seen.append(deactivate(outsider.email, "--apply").status)
 
     plan = plan_import(actor=acme.operator, upload=Upload(crowd(SIZE, "Support").encode()))
-    batch_apply.apply_plan(actor=acme.operator, plan=plan, progress=lambda done: elsewhere(meanwhile))
+    applying.apply_plan(actor=acme.operator, plan=plan, progress=lambda done: elsewhere(meanwhile))
     assert seen == ["Sales", SIZE, 0] * 2
     assert acme.users.filter(department="Support").count() == SIZE
     assert run("verify_audit", "--organization", "acme").status == 0
@@ -117,8 +118,8 @@ def test_people_sign_in_read_and_are_deactivated_during_a_large_batch(acme):
 
 def test_progress_shows_before_the_batch_commits(acme):
     api = acme.api()
-    batch = batches.keep_preview(plan_import(actor=acme.operator, upload=Upload(crowd(SIZE).encode())))
-    batch = batches.apply_batch(actor=acme.operator, batch_id=batch.id)
+    batch = previews.keep_preview(plan_import(actor=acme.operator, upload=Upload(crowd(SIZE).encode())))
+    batch = previews.apply_batch(actor=acme.operator, batch_id=batch.id)
     seen = []
 
     def look(execute, sql, *rest):
@@ -127,6 +128,6 @@ def test_progress_shows_before_the_batch_commits(acme):
         return execute(sql, *rest)
 
     with connection.execute_wrapper(look):
-        batches.apply_queued(OutboxItem.objects.within(acme.id).get())
+        apply_queued(OutboxItem.objects.within(acme.id).get())
     assert seen == [0, CHUNK_SIZE]
-    assert batch_progress.rows_done(Batch.objects.within(acme.id).get()) == SIZE
+    assert progress.rows_done(Batch.objects.within(acme.id).get()) == SIZE

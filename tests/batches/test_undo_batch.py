@@ -9,7 +9,8 @@ from tests.support.cast import data, error
 from tests.support.commands import run
 from users.models.batch import BatchRow
 from users.models.offboarding import ScheduledOffboarding
-from users.services import lifecycle, offboarding
+from users.offboarding import services as offboarding
+from users.people.services import lifecycle
 
 
 def test_it_restores_the_old_status_but_not_old_tokens(acme):

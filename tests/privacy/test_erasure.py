@@ -3,16 +3,17 @@ import re
 import pytest
 from django.db import connection
 
-from tests.account.helpers import NEW_PASSWORD, ask_for_reset, enroll, use_link
 from tests.batches.running import deactivate, import_file, undo
 from tests.batches.test_api import upload
-from tests.scim.provider import ENTERPRISE, Provider, op
+from tests.feeds.scim.provider import ENTERPRISE, Provider, op
 from tests.sso.provider import running_provider
+from tests.support.account import NEW_PASSWORD, ask_for_reset, enroll, use_link
 from tests.support.browser import signed_in_client
 from tests.support.cast import PASSWORD, Api, data, error
 from tests.support.commands import run
 from users.models import SignInFailures
-from users.services import lifecycle, teams
+from users.people.services import lifecycle
+from users.teams import services as teams
 
 FIRST, LAST = "zq.first@acme.example", "zq.last@acme.example"
 # Parts of her names, addresses and other details that survive escaping and folding.

@@ -1,9 +1,9 @@
 import re
 
-from tests.account.helpers import enroll
 from tests.batches.running import deactivate
+from tests.support.account import enroll
 from tests.support.cast import PASSWORD, Api, data
-from users.services import teams
+from users.teams import services as teams
 
 
 def test_it_holds_what_is_known_of_them_but_no_secret_and_nobody_else(acme):

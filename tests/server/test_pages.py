@@ -3,7 +3,7 @@ from django.db import connection
 from django.test import Client
 from playwright.sync_api import expect
 
-from tenants.services.audit_seals import chain_key
+from tenants.audit.seals import chain_key
 from tests.support.browser import signed_in_client
 
 

@@ -9,8 +9,9 @@ import psycopg
 import pytest
 from django.core.exceptions import ImproperlyConfigured
 
+from tenants.db import stored_secrets
 from tenants.models import Webhook
-from tenants.services import stored_secrets, webhooks
+from tenants.webhooks import services as webhooks
 from tests.server.running import command
 from tests.support.cast import data
 from tests.support.commands import run

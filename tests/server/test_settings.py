@@ -85,9 +85,9 @@ def test_the_deployment_check_is_clean_with_https(tmp_path):
     assert "no issues" in command("check", "--deploy", "--fail-level", "WARNING", env=env)
 
 
-def test_commands_do_not_import_the_web_doors():
+def test_commands_do_not_import_the_web_pages():
     arguments = [MANAGE[0], "-X", "importtime", MANAGE[1], "deactivate_users", "--help"]
     imports = subprocess.run(arguments, env=environment(), capture_output=True, text=True, check=True).stderr
     modules = {line.rpartition("|")[2].strip() for line in imports.splitlines()}
-    assert "users.services.changes" in modules
-    assert not modules & {"users.admin.site", "rest_framework.views", "scim2_models", "redis", "granian"}
+    assert "users.people.services.changes" in modules
+    assert not modules & {"users.console.site", "rest_framework.views", "scim2_models", "redis", "granian"}

@@ -4,7 +4,7 @@ from functools import partial
 
 import pytest
 
-from tests.scim.provider import Provider, url
+from tests.feeds.scim.provider import Provider, url
 from tests.sso.outcomes import admitted, refused, session_of
 from tests.support.browser import signed_in_client
 from tests.support.cast import data, error

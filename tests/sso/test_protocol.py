@@ -14,7 +14,7 @@ from tests.support.browser import signed_in_client
 from tests.support.cast import data
 from tests.support.commands import run
 from users.models.sso import SsoAttempt, SsoRefusal
-from users.services.sso_refusals import KEPT
+from users.sso.services.refusals import KEPT
 
 
 def test_a_sign_in_leads_to_the_page_asked_for_and_is_audited(acme, provider, ann):

@@ -3,13 +3,13 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from django.db import connection, transaction
 
-from tests.account.helpers import enroll
 from tests.sso.outcomes import admitted, session_of
+from tests.support.account import enroll
 from tests.support.browser import signed_in_client
 from tests.support.cast import PASSWORD, Api, data, error
 from tests.support.commands import run
 from users.models.sso import SsoIdentity
-from users.services.lifecycle import change_role
+from users.people.services.lifecycle import change_role
 
 
 def change(company, **values):

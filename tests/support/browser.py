@@ -1,8 +1,8 @@
 from django.test import Client
 
 from tenants.actor import Origin, Source
+from users.credentials.services.sessions import start_session
 from users.models import Session, User
-from users.services.sessions import start_session
 
 
 def signed_in_client(user, **options):

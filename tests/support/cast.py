@@ -6,10 +6,11 @@ from django.test import Client
 
 from tenants.actor import Actor
 from tenants.models import AuditEvent, Organization
-from tenants.services.organizations import create_organization
+from tenants.organizations.services import create_organization
 from users import roles
+from users.credentials.services import api_keys, passwords, sessions
 from users.models import User
-from users.services import api_keys, creation, passwords, sessions
+from users.people.services import creation
 
 PASSWORD = "correct horse battery"
 

@@ -7,7 +7,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 import standardwebhooks
 
-from tenants.services import webhooks
+from tenants.webhooks import services as webhooks
 
 
 @dataclass

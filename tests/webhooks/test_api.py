@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 from django.db import connection
 
-from tenants import event_types
-from tenants.services import webhooks
+from tenants.webhooks import event_types
+from tenants.webhooks import services as webhooks
 from tests.support.cast import data, error
 
 ROOT = Path(__file__).parents[2]
@@ -82,6 +82,9 @@ def test_every_event_that_services_write_can_be_subscribed_to_and_is_documented(
     def types_in(text, quote):
         return set(re.findall(rf"{quote}((?:user|team)\.[a-z_]+[a-z]){quote}", text))
 
-    source = "".join(path.read_text() for path in (ROOT / "users/services").rglob("*.py"))
+    sources = [
+        path for path in ROOT.glob("users/**/*.py") if {"services", "jobs"} & {path.stem, path.parent.name}
+    ]
+    source = "".join(path.read_text() for path in sources)
     assert types_in(source, '"') == set(event_types.TYPES)
     assert types_in((ROOT / "docs/webhooks.md").read_text(), "`") == set(event_types.TYPES)

@@ -8,11 +8,12 @@ from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
 
 from tenants.models import Webhook, WebhookDelivery
-from tenants.services import sending
+from tenants.webhooks.jobs import MISSES_BEFORE_REST
 from tests.support.cast import data, error
 from tests.support.commands import run
 from tests.support.receiver import Receiver
-from users.services import creation, teams
+from users.people.services import creation
+from users.teams import services as teams
 
 
 @pytest.fixture
@@ -138,7 +139,7 @@ def test_a_receiver_that_is_down_is_rested_and_then_gets_everything(acme, api, r
         work()
         errors = [attempt["error"] for delivery in log(api, webhook) for attempt in delivery["attempts"]]
         assert set(errors) == {"The connection was refused."}
-        assert sending.MISSES_BEFORE_REST <= len(errors) < len(people)
+        assert MISSES_BEFORE_REST <= len(errors) < len(people)
         assert data(api.get(f"/v1/webhooks/{webhook.public_id}"))["down_since"]
         down.listen()
         pass_time(timedelta(minutes=5))

@@ -1,8 +1,8 @@
 from users.models import batch, mfa, offboarding, scim, sso
+from users.models.count import UserCount
 from users.models.credential import ApiKey, Credential, Session
 from users.models.link import AccountLink
 from users.models.sign_in import SignInFailures, SigningKey
-from users.models.tally import Tally
 from users.models.team import Membership, Team
 from users.models.user import Role, User
 
@@ -15,9 +15,9 @@ __all__ = [
     "Session",
     "SignInFailures",
     "SigningKey",
-    "Tally",
     "Team",
     "User",
+    "UserCount",
     "batch",
     "mfa",
     "offboarding",

@@ -18,7 +18,7 @@ NO_PASSWORD = "!"
 
 
 class Role(models.Model):
-    """Keyed by name, so reading a user needs no join. What a role may do is in policy.py."""
+    """Keyed by name, so reading a user needs no join. What a role may do is in access/policy.py."""
 
     name = BytewiseCharField(primary_key=True, max_length=32)
     description = models.CharField(max_length=255)

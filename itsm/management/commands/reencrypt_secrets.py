@@ -1,7 +1,7 @@
 from typing import Any
 
+from tenants.db import stored_secrets
 from tenants.management import base
-from tenants.services import stored_secrets
 
 
 class Command(base.Command):

@@ -12,10 +12,10 @@ from itsm import environment
 from itsm.demo.welcome import open_demo
 from itsm.server import children, database, web
 from itsm.server.address import Address
+from tenants.db import stored_secrets
 from tenants.management import base
 from tenants.models import Organization
-from tenants.services import stored_secrets
-from users.auth import signing_keys
+from users.credentials import signing_keys
 
 
 class Command(base.Command):

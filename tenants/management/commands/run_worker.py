@@ -5,8 +5,8 @@ from typing import Any
 
 from django.core.management.base import CommandError, CommandParser
 
+from tenants.jobs.worker import Worker
 from tenants.management import base
-from tenants.services.worker import Worker
 
 GRACE_SECONDS = 15
 

@@ -2,8 +2,8 @@ from typing import Any
 
 from django.core.management.base import CommandError, CommandParser
 
+from tenants.audit import chain
 from tenants.management.base import OrganizationCommand
-from tenants.services import audit_chain
 
 
 class Command(OrganizationCommand):
@@ -17,7 +17,7 @@ class Command(OrganizationCommand):
 
     def handle(self, *args: Any, **options: Any) -> None:
         expected_head = options["expect_head"].strip().lower()
-        verdict = audit_chain.verify(actor=self.operator(options), expected_head=expected_head)
+        verdict = chain.verify(actor=self.operator(options), expected_head=expected_head)
         if verdict.faults:
             raise CommandError("\n".join(["The audit log has been tampered with.", *verdict.faults]))
         self.stdout.write(f"The audit log is intact: {verdict.length} entries.\nHead: {verdict.head}")

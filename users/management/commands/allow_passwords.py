@@ -1,7 +1,7 @@
 from typing import Any
 
 from tenants.management.base import OrganizationCommand
-from users.services.sso_settings import allow_passwords
+from users.sso.services.configuration import allow_passwords
 
 
 class Command(OrganizationCommand):

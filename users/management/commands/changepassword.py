@@ -3,9 +3,9 @@ from typing import Any
 from django.core.management.base import CommandParser
 
 from tenants.management.base import OrganizationCommand
-from users.management.passwords import add_password_flag, read_password
-from users.queries.people import get_by_email
-from users.services.passwords import set_password
+from users.credentials.cli import add_password_flag, read_password
+from users.credentials.services.passwords import set_password
+from users.people.queries import get_by_email
 
 
 class Command(OrganizationCommand):

@@ -4,11 +4,11 @@ from typing import Any
 from django.core.management.base import CommandParser
 
 from tenants.actor import Actor
+from tenants.db.stored_secrets import require_right_secret
 from tenants.management import base
 from tenants.models import Organization
-from tenants.services.stored_secrets import require_right_secret
-from users.management.passwords import add_password_flag, read_password
-from users.services.organizations import found_organization
+from users.credentials.cli import add_password_flag, read_password
+from users.organizations.services import found_organization
 
 
 class Command(base.Command):

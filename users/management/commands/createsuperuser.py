@@ -4,8 +4,8 @@ from typing import Any
 from django.core.management.base import CommandParser
 
 from tenants.management.base import OrganizationCommand
-from users.management.passwords import add_password_flag, read_password
-from users.services.organizations import appoint_super_admin
+from users.credentials.cli import add_password_flag, read_password
+from users.organizations.services import appoint_super_admin
 
 
 class Command(OrganizationCommand):

@@ -5,9 +5,9 @@ from django.core.management.base import CommandParser
 from tenants.actor import Actor
 from tenants.management.base import UsageError
 from tenants.values import clean_time
-from users.management.batch_command import BatchCommand, read_upload
-from users.services.batch_leavers import EmptySelection, Selection, plan_deactivation
-from users.services.batch_plan import Plan
+from users.batches.cli.command import BatchCommand, read_upload
+from users.batches.services.deactivating import EmptySelection, Selection, plan_deactivation
+from users.batches.services.planning import Plan
 
 
 class Command(BatchCommand):

@@ -4,9 +4,9 @@ from django.core.management.base import CommandParser
 
 from tenants.ids import read_id
 from tenants.management.base import OrganizationCommand
-from users.queries.aliases import aliases_of
-from users.queries.people import get_by_email, get_user
-from users.services import erasure
+from users.people.queries import get_by_email, get_user
+from users.privacy.queries import aliases_of
+from users.privacy.services import erasure
 
 
 class Command(OrganizationCommand):

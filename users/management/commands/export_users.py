@@ -6,9 +6,9 @@ from typing import Any
 from django.core.management.base import CommandError, CommandParser
 
 from tenants.management.base import OrganizationCommand, UsageError
-from users.files.export import FORMATS
-from users.management.batch_output import until_the_reader_leaves, waiting
-from users.queries.export import export_users
+from users.batches.cli.output import until_the_reader_leaves, waiting
+from users.batches.files.export import FORMATS
+from users.batches.services.exporting import export_users
 
 
 class Command(OrganizationCommand):

@@ -3,9 +3,9 @@ from typing import Any
 from django.core.management.base import CommandParser
 
 from tenants.actor import Actor
-from users.management.batch_command import BatchCommand, read_upload
-from users.services.batch_import import plan_import
-from users.services.batch_plan import Plan
+from users.batches.cli.command import BatchCommand, read_upload
+from users.batches.services.importing import plan_import
+from users.batches.services.planning import Plan
 
 
 class Command(BatchCommand):

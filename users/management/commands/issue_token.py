@@ -4,9 +4,9 @@ from typing import Any
 from django.core.management.base import CommandParser
 
 from tenants.management.base import OrganizationCommand, UsageError
-from users.auth.signing_keys import RETIRED_KEY_LIFETIME
-from users.queries.people import get_by_email
-from users.services.sessions import issue_token
+from users.credentials.services.sessions import issue_token
+from users.credentials.signing_keys import RETIRED_KEY_LIFETIME
+from users.people.queries import get_by_email
 
 MAX_MINUTES = RETIRED_KEY_LIFETIME // timedelta(minutes=1)
 

@@ -1,7 +1,7 @@
 from typing import Any
 
 from tenants.management import base
-from users.services.signing_keys import rotate_signing_key
+from users.credentials.signing_keys import rotate_signing_key
 
 
 class Command(base.Command):

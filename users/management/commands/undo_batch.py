@@ -3,9 +3,9 @@ from typing import Any
 from django.core.management.base import CommandParser
 
 from tenants.actor import Actor
-from users.management.batch_command import BatchCommand
-from users.services.batch_plan import Plan
-from users.services.batch_undo import plan_undo
+from users.batches.cli.command import BatchCommand
+from users.batches.services.planning import Plan
+from users.batches.services.undoing import plan_undo
 
 
 class Command(BatchCommand):

@@ -1,0 +1,36 @@
+import functools
+import time
+from collections.abc import Callable
+
+from django.conf import settings
+from django.core.cache import cache
+from django.utils.module_loading import import_string
+
+from tenants.errors import RateLimited
+
+_KEEP_SECONDS = 120
+
+
+def count_request(credential: object) -> None:
+    limit = settings.ITSM_RATE_LIMIT
+    if not limit:
+        return
+    minute, second = divmod(int(time.time()), 60)
+    key = f"itsm:requests:{credential}:{minute}"
+    shared = _shared_counter(settings.ITSM_REDIS_URL)(key) if settings.ITSM_REDIS_URL else None
+    # The limit protects capacity, not access, so while Redis is away each process counts for itself.
+    if (shared or _increment_here(key)) > limit:
+        raise RateLimited(f"More than {limit} requests in a minute. Wait and retry.", retry_after=60 - second)
+
+
+def _increment_here(key: str) -> int:
+    try:
+        return cache.incr(key)
+    except ValueError:
+        return 1 if cache.add(key, 1, timeout=_KEEP_SECONDS) else cache.incr(key)
+
+
+@functools.cache
+def _shared_counter(url: str) -> Callable[[str], int | None]:
+    # By name, since the Redis client takes 8 MB in each process that imports it.
+    return import_string("tenants.api.redis_counter.RedisCounter")(url, _KEEP_SECONDS).increment

@@ -1,0 +1,164 @@
+"""Runs the outbox's queues and periodic jobs. Each lane has a thread, so slow work holds up only its own lane."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import partial
+from uuid import uuid4
+
+from django.db import InterfaceError, OperationalError, connection
+from django.utils import timezone
+
+from tenants import features
+from tenants.jobs import leases, outbox
+
+logger = logging.getLogger(__name__)
+
+POLL_SECONDS = 0.5
+# After this long a lane stops at its next step, so that those without a thread get one.
+TURN_SECONDS = 5
+REST_AFTER_CRASH_SECONDS = 5
+# Work causes work: a batch invites people, and each invitation is an event for a webhook.
+ROUNDS_OF_ONE_RUN = 3
+
+
+@dataclass
+class _Turn:
+    queue: outbox.Queue
+    key: str
+    due_by: datetime
+    lease_lost: bool = False
+    over: threading.Event = field(default_factory=threading.Event)
+
+    @property
+    def lane(self) -> str:
+        return f"{self.queue.name}:{self.key}"
+
+
+class Worker:
+    def __init__(self) -> None:
+        features.load("jobs")
+        self.stopping = False
+        self.crashed = False
+        self._id = uuid4()
+        self._turns: dict[str, _Turn] = {}
+        self._last_served: dict[str, float] = {}
+        self._resting_until: dict[str, float] = {}
+        self._periodic_due = dict.fromkeys(outbox.periodic_jobs, 0.0)
+        self._periodic_running = threading.Lock()
+        self._turn_ended = threading.Event()
+        self._renewed_at = 0.0
+        self._database_is_down = False
+
+    def run_forever(self) -> None:
+        """Returns once `stopping` is set and the work in hand is done."""
+        while not self.stopping or self._turns:
+            try:
+                self._tend_leases()
+                self._start_turns(self._waiting(timezone.now()))
+                self._start_periodic_jobs()
+                self._database_is_down = False
+            except Exception as error:
+                self._report("The worker's loop", error)
+                connection.close()
+            time.sleep(POLL_SECONDS)
+        connection.close()
+
+    def run_once(self) -> None:
+        """Returns when all that was due has been tried, by this worker or by another."""
+        self._run_periodic_jobs(outbox.periodic_jobs)
+        for _ in range(ROUNDS_OF_ONE_RUN):
+            due_by = timezone.now()
+            while True:
+                self._turn_ended.clear()
+                self._tend_leases()
+                waiting = [turn for turn in self._waiting(due_by) if turn.lane not in self._resting_until]
+                if not waiting and not self._turns:
+                    break
+                self._start_turns(waiting)
+                self._turn_ended.wait(POLL_SECONDS)
+
+    def _waiting(self, due_by: datetime) -> list[_Turn]:
+        """The lanes with work and no turn, the one that was served longest ago first."""
+        if self.stopping:
+            return []
+        due = [_Turn(queue, key, due_by) for queue in outbox.queues.values() for key in queue.lanes(due_by)]
+        self._last_served = {turn.lane: self._last_served.get(turn.lane, 0.0) for turn in due}
+        waiting = [turn for turn in due if turn.lane not in self._turns]
+        return sorted(waiting, key=lambda turn: self._last_served[turn.lane])
+
+    def _start_turns(self, waiting: list[_Turn]) -> None:
+        for turn in waiting:
+            running = sum(other.queue is turn.queue for other in self._turns.values())
+            rested = self._resting_until.get(turn.lane, 0.0) <= time.monotonic()
+            if running < turn.queue.width and rested and leases.take(turn.lane, self._id):
+                self._turns[turn.lane] = turn
+                self._last_served[turn.lane] = time.monotonic()
+                _in_background(partial(self._take_turn, turn))
+
+    def _take_turn(self, turn: _Turn) -> None:
+        ends_at = time.monotonic() + TURN_SECONDS
+        try:
+            with closing(turn.queue.work(turn.key, turn.due_by)) as steps:
+                for _ in steps:
+                    if self.stopping or turn.lease_lost or time.monotonic() > ends_at:
+                        break
+        except Exception as error:
+            self._resting_until[turn.lane] = time.monotonic() + REST_AFTER_CRASH_SECONDS
+            self._report(f"The lane {turn.lane}", error)
+        finally:
+            turn.over.set()
+            self._turn_ended.set()
+
+    def _tend_leases(self) -> None:
+        for lane in [lane for lane, turn in self._turns.items() if turn.over.is_set()]:
+            leases.release(lane, self._id)
+            del self._turns[lane]
+        if self._turns and time.monotonic() - self._renewed_at >= POLL_SECONDS:
+            held = leases.renew(list(self._turns), self._id)
+            self._renewed_at = time.monotonic()
+            for lane, turn in self._turns.items():
+                turn.lease_lost = lane not in held
+        leases.strike_overdue()
+
+    def _start_periodic_jobs(self) -> None:
+        now = time.monotonic()
+        due = [job for job, due_at in self._periodic_due.items() if due_at <= now]
+        if due and not self.stopping and not self._periodic_running.locked():
+            self._periodic_due.update({job: now + job.every.total_seconds() for job in due})
+            _in_background(partial(self._run_periodic_jobs, due))
+
+    def _run_periodic_jobs(self, jobs: list[outbox.PeriodicJob]) -> None:
+        with self._periodic_running:
+            for job in jobs:
+                try:
+                    job.run()
+                except Exception as error:
+                    self._report(f"The periodic job {job.run.__name__}", error)
+
+    def _report(self, what: str, error: Exception) -> None:
+        self.crashed = True
+        if not isinstance(error, OperationalError | InterfaceError):
+            logger.error("%s crashed.", what, exc_info=error)
+        elif not self._database_is_down:
+            self._database_is_down = True
+            logger.warning("The worker is waiting for the database: %s", str(error).partition("\n")[0])
+
+
+def _in_background(work: Callable[[], None]) -> None:
+    if connection.in_atomic_block:
+        # Another thread would not see what the caller's transaction has written.
+        work()
+        return
+
+    def with_own_connection() -> None:
+        try:
+            work()
+        finally:
+            connection.close()
+
+    threading.Thread(target=with_own_connection, daemon=True).start()

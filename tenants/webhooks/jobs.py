@@ -1,0 +1,152 @@
+"""Sends deliveries, one lane for each webhook, signed as Standard Webhooks prescribes."""
+
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from datetime import datetime, timedelta
+from typing import Any
+
+import requests
+import standardwebhooks
+from django.db.models import Exists, OuterRef, QuerySet
+from django.utils import timezone
+
+from tenants import outbound
+from tenants.db.bulk import CHUNK_SIZE
+from tenants.jobs import outbox
+from tenants.models import Webhook, WebhookDelivery
+
+RETRY_FOR = timedelta(days=1)
+SHORTEST_WAIT = timedelta(seconds=2)
+LONGEST_WAIT = timedelta(hours=1)
+# A receiver that is down is not sent its whole backlog again and again, only one delivery at a time.
+MISSES_BEFORE_REST = 10
+LONGEST_REST = timedelta(minutes=1)
+ATTEMPTS_LOGGED = 50
+
+Status = WebhookDelivery.Status
+
+KEPT_FOR = timedelta(days=30)
+
+
+@dataclass(frozen=True)
+class Attempt:
+    at: int
+    status_code: int | None
+    error: str | None
+    duration_ms: int
+
+    @property
+    def found_it_down(self) -> bool:
+        """Any other refusal may be about this one event, and says nothing about the next."""
+        return self.status_code in (None, 429, 502, 503, 504)
+
+
+def _ready(by: datetime) -> QuerySet[Webhook]:
+    return Webhook.objects.across_organizations().filter(enabled=True).exclude(resting_until__gt=by)
+
+
+def _webhooks_waiting(by: datetime) -> Iterable[str]:
+    due = WebhookDelivery.objects.across_organizations().filter(
+        webhook=OuterRef("pk"), next_attempt_at__lte=by
+    )
+    return map(str, _ready(by).filter(Exists(due)).values_list("pk", flat=True))
+
+
+def _send_due(webhook_id: str, by: datetime) -> outbox.Steps:
+    with outbound.session() as session:
+        # Both are read anew each time, so that an edit, a deletion or an erasure holds for the next request.
+        while webhook := _ready(by).filter(pk=webhook_id).first():
+            due = webhook.deliveries.filter(next_attempt_at__lte=by).order_by("next_attempt_at", "id")
+            if (delivery := due.first()) is None:
+                return
+            attempt = _post(session, webhook, delivery)
+            _log(delivery, attempt)
+            _note_health(webhook, attempt)
+            yield
+
+
+def _post(session: requests.Session, webhook: Webhook, delivery: WebhookDelivery) -> Attempt:
+    now, started = timezone.now(), time.monotonic()
+    headers = _headers(webhook, delivery, now)
+    status_code, error = None, None
+    try:
+        with session.post(webhook.url, delivery.body.encode(), headers=headers, stream=True) as response:
+            status_code = response.status_code
+            # The reply's body is never kept. Reading it lets the connection be used again.
+            with suppress(requests.RequestException):
+                _ = response.content
+    except (requests.RequestException, ValueError) as failure:
+        error = outbound.explain(failure)
+    if status_code and not 200 <= status_code < 300:
+        redirected = " Redirects are not followed." if 300 <= status_code < 400 else ""
+        error = f"The receiver answered {status_code}.{redirected}"
+    return Attempt(int(now.timestamp()), status_code, error, round((time.monotonic() - started) * 1000))
+
+
+def _headers(webhook: Webhook, delivery: WebhookDelivery, now: datetime) -> dict[str, str]:
+    secrets = [webhook.secret]
+    if webhook.previous_secret_expires_at and now < webhook.previous_secret_expires_at:
+        secrets.append(webhook.previous_secret)
+    signatures = [
+        standardwebhooks.Webhook(each).sign(delivery.message_id, now, delivery.body) for each in secrets
+    ]
+    return {
+        "Content-Type": "application/json",
+        "webhook-id": delivery.message_id,
+        "webhook-timestamp": str(int(now.timestamp())),
+        "webhook-signature": " ".join(signatures),
+    }
+
+
+def _log(delivery: WebhookDelivery, attempt: Attempt) -> None:
+    attempts = [*delivery.attempts, asdict(attempt)][-ATTEMPTS_LOGGED:]
+    stored = WebhookDelivery.objects.within(delivery.organization_id).filter(pk=delivery.pk)
+    not_resent = stored.filter(next_attempt_at=delivery.next_attempt_at)
+    if not not_resent.update(attempts=attempts, **_outcome(delivery, attempt)):
+        stored.update(attempts=attempts)
+
+
+def _outcome(delivery: WebhookDelivery, attempt: Attempt) -> dict[str, Any]:
+    if attempt.error is None:
+        return {"status": Status.DELIVERED, "next_attempt_at": None}
+    now = timezone.now()
+    since = delivery.failing_since or now
+    if now - since >= RETRY_FOR:
+        return {"status": Status.FAILED, "next_attempt_at": None}
+    return {"failing_since": since, "next_attempt_at": now + _back_off(now - since, LONGEST_WAIT)}
+
+
+def _back_off(failing_for: timedelta, longest: timedelta) -> timedelta:
+    """Waiting as long as the trouble has lasted doubles the wait each time."""
+    return min(max(failing_for, SHORTEST_WAIT), longest)
+
+
+def _note_health(webhook: Webhook, attempt: Attempt) -> None:
+    stored = Webhook.objects.within(webhook.organization_id).filter(pk=webhook.pk, url=webhook.url)
+    if not attempt.found_it_down:
+        if webhook.misses:
+            stored.update(misses=0, down_since=None, resting_until=None)
+        return
+    now = timezone.now()
+    since, misses = webhook.down_since or now, webhook.misses + 1
+    rest_ends = now + _back_off(now - since, LONGEST_REST) if misses >= MISSES_BEFORE_REST else None
+    stored.update(misses=misses, down_since=since, resting_until=rest_ends)
+    if rest_ends and now - since >= RETRY_FOR:
+        # The rests may have kept these from ever being tried, and their day is over too.
+        overdue = webhook.deliveries.filter(next_attempt_at__lt=now - RETRY_FOR)
+        overdue.update(status=Status.FAILED, next_attempt_at=None)
+
+
+outbox.register(outbox.Queue("webhook", _webhooks_waiting, _send_due, width=16))
+
+
+@outbox.periodic(every=timedelta(hours=1))
+def forget_old_deliveries() -> None:
+    cutoff = timezone.now() - KEPT_FOR
+    everything = WebhookDelivery.objects.across_organizations()
+    old = everything.filter(created_at__lt=cutoff).exclude(next_attempt_at__gt=cutoff)
+    # In parts, so that other writers get their turn on SQLite.
+    while ids := list(old.values_list("pk", flat=True)[:CHUNK_SIZE]):
+        old.filter(pk__in=ids).delete()

@@ -1,0 +1,1 @@
+from tests.credentials.conftest import dana  # noqa: F401

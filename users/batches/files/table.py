@@ -1,0 +1,86 @@
+"""The one shape that every file format is turned into."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeVar
+
+from tenants.errors import Invalid
+from users.batches.files.headers import FIELDS
+from users.text import caseless
+
+T = TypeVar("T")
+DATE_ORDERS = ("dmy", "mdy")
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    encoding: str = ""
+    # Headers by field. An empty header means that the field is not to be read.
+    columns: Mapping[str, str] = field(default_factory=dict)
+    date_order: str = ""
+    sheet: str = ""
+
+    def __post_init__(self) -> None:
+        if self.date_order not in ("", *DATE_ORDERS):
+            raise Invalid.field("date_order", "Must be dmy or mdy.")
+        if unknown := [name for name in self.columns if name not in (*FIELDS, "name")]:
+            raise Invalid.field("columns", f"{unknown[0]!r} is not a field. Use one of: {', '.join(FIELDS)}.")
+
+
+@dataclass(frozen=True)
+class Upload:
+    data: bytes = field(repr=False)
+    name: str = ""
+    options: ReadOptions = field(default_factory=ReadOptions)
+
+    @property
+    def shown_name(self) -> str:
+        return printable(self.name, 255)
+
+
+class EmptyFile(Invalid):
+    default_message = "The file is empty."
+
+
+class Line(NamedTuple):
+    number: int
+    cells: list[str]
+    problem: str = ""
+
+
+@dataclass
+class Table:
+    headers: list[str]
+    # Starts again from the first row under the header on each call. Rows are never shorter than the header.
+    lines: Callable[[], Iterator[Line]]
+    # An upper bound that costs little to find, so that only a suspect file is counted before it is read.
+    most_lines: int
+    notices: list[str] = field(default_factory=list)
+
+
+def printable(text: str, length: int) -> str:
+    """Safe to store and to print on a terminal."""
+    shown = text if len(text) <= length else text[: length - 1] + "…"
+    return shown if shown.isprintable() else "".join(c if c.isprintable() else "\ufffd" for c in shown)
+
+
+def choose_sheet(tables: Mapping[str, T], wanted: str) -> tuple[str, T]:
+    """The only table of people, or the named one. "Staff" and "Leavers" must never be mixed up."""
+    names: Sequence[str] = [name for name in tables if not wanted or caseless(name) == caseless(wanted)]
+    if len(names) == 1:
+        return names[0], tables[names[0]]
+    listed = ", ".join(f"“{name}”" for name in tables)
+    if wanted:
+        raise Invalid(f"No sheet named “{wanted}” lists people. These do: {listed}.")
+    raise Invalid(f"Several sheets list people: {listed}. Choose one with --sheet.")
+
+
+def parse_column_choices(choices: Sequence[str]) -> dict[str, str]:
+    """Read FIELD=HEADER pairs."""
+    columns = {}
+    for choice in choices:
+        name, equals, header = choice.partition("=")
+        if not equals:
+            raise ValueError(f"“{choice}” must have the form FIELD=HEADER, such as email=Work address.")
+        columns[name.strip().lower()] = header.strip()
+    return columns

@@ -1,0 +1,140 @@
+"""The words that other systems use for statuses, roles, languages, yes and no."""
+
+import re
+
+from tenants.values import clean_locale
+from users import roles
+from users.batches.files.headers import bare
+
+# What a file can say about a person besides our three statuses. None of these reactivates anyone.
+PRESENT = "present"
+GOING = "going"
+NOT_SUSPENDED = "not_suspended"
+
+_STATUS_WORDS = {
+    roles.ACTIVE: """
+        active, activated, enabled, allowed, employed, current, currently employed, working, rehired, locked,
+        locked out, password expired, password reset, recovery, awaiting password reset, aktiv, aktiviert,
+        beschäftigt, actif, activé, en poste, présent, activo, activa, alta, habilitado, ativo, ativa, attivo,
+        actief, in dienst, aktywny, aktivní, aktif, aktiivinen, anställd, работает, активен, 在职, 在職,
+        在籍, 재직""",
+    PRESENT: """
+        invited, invitation sent, invite pending, pending activation, pending user action, pending, staged,
+        provisioned, unactivated, password pending, confirmed, unconfirmed, force change password, onboarding,
+        hire, hired, new hire, joiner, new starter,
+        pre hire, accepted, probation, on leave, leave, leave of absence, loa, paid leave,
+        unpaid leave, parental leave, maternity leave, paternity leave, sick leave, sabbatical, full time,
+        part time, contractor, intern, temporary, permanent, seasonal, auszeit, elternzeit, mutterschutz,
+        beurlaubt, ruhend, eingeladen, en congé, invité, excedencia, invitado""",
+    GOING: """
+        leaving, notice, on notice, notice period, serving notice, offboarding, pending termination,
+        termination pending, garden leave, gekündigt, freigestellt, préavis, en préavis, preaviso""",
+    roles.SUSPENDED: """
+        suspended, suspendiert, suspendu, suspendue, suspendido, suspendida, suspenso, sospeso, geschorst""",
+    roles.INACTIVE: """
+        inactive, not active, disabled, deactivated, deprovisioned, terminated, termed, blocked, deleted,
+        removed, archived, left, gone, leaver, former, former employee, ex employee, past employee, resigned,
+        retired, dismissed, departed, separated, offboarded, exited, deceased, laid off, inaktiv, deaktiviert,
+        ausgetreten, ausgeschieden, ehemalig, entlassen, gelöscht, inactif, désactivé, désactivée, sorti,
+        sortie, parti, partie, licencié, démissionnaire, retraité, supprimé, inactivo, inactiva, desactivado,
+        deshabilitado, baja, despedido, cesado, jubilado, inativo, desligado, inattivo, disattivato, cessato,
+        inactief, uit dienst, nieaktywny, termination, no longer employed, not employed, ldap blocked, banned,
+        demitido, demitida, desligada, inativa, dimesso, licenziato, avslutad, slutat, fratrådt, sluttet,
+        zwolniony, neaktivní, pasif, уволен, уволена, 离职, 離職, 退職, 退職済, 퇴사""",
+}
+_ROLE_WORDS = {
+    roles.SUPER_ADMIN: "super admin, super administrator",
+    roles.ORG_ADMIN: """
+        org admin, admin, administrator, organization admin, account admin, account owner,
+        account administrator, organization administrator, administrateur, administrador""",
+    roles.MANAGER: "manager, supervisor",
+    roles.AGENT: "agent, technician, support agent, it agent, sd agent, itil, agente, techniker, technicien",
+    roles.VIEWER: "viewer, read only, light agent, observer, betrachter, lecteur, lector",
+    roles.USER: """
+        user, end user, requester, customer, member, employee, standard user, self service, benutzer,
+        endbenutzer, mitarbeiter, utilisateur, utilisateur final, demandeur, usuario, usuario final""",
+    roles.API_SERVICE: "api service, service account",
+}
+_FLAG_WORDS = {
+    "yes": "true, yes, y, t, 1, on, x, ja, wahr, oui, vrai, sí, verdadero, sim, waar, vero",
+    "no": "false, no, n, f, 0, off, nein, falsch, non, faux, falso, não, nee, onwaar",
+}
+_LANGUAGE_NAMES = {
+    "ar": "arabic", "cs": "czech, čeština", "da": "danish, dansk", "de": "german, deutsch", "el": "greek",
+    "en": "english, englisch, anglais, inglés", "es": "spanish, español", "fi": "finnish, suomi",
+    "fr": "french, français", "he": "hebrew", "hi": "hindi", "hu": "hungarian, magyar", "id": "indonesian",
+    "it": "italian, italiano", "ja": "japanese, 日本語", "ko": "korean, 한국어", "nl": "dutch, nederlands",
+    "no": "norwegian, norsk", "pl": "polish, polski", "pt": "portuguese, português", "ro": "romanian",
+    "ru": "russian, русский", "sv": "swedish, svenska", "th": "thai", "tr": "turkish, türkçe",
+    "uk": "ukrainian", "vi": "vietnamese", "zh": "chinese, 中文",
+    "en-US": "english united states, english us, american english",
+    "en-GB": "english united kingdom, english uk, british english", "en-CA": "english canada",
+    "en-AU": "english australia", "de-DE": "german germany, deutsch deutschland",
+    "fr-FR": "french france, français france", "fr-CA": "french canada, français canada",
+    "es-ES": "spanish spain, español españa", "es-MX": "spanish mexico, español méxico",
+    "pt-BR": "portuguese brazil, português brasil", "pt-PT": "portuguese portugal, português portugal",
+    "zh-Hans": "chinese simplified, simplified chinese, 简体中文",
+    "zh-Hant": "chinese traditional, traditional chinese, 繁體中文",
+}  # fmt: skip
+_DISABLED_BIT = 2
+
+
+def _by_word(table: dict[str, str]) -> dict[str, str]:
+    return {bare(word): meaning for meaning, words in table.items() for word in words.split(",")}
+
+
+STATUS_BY_WORD = _by_word(_STATUS_WORDS)
+_ROLE_BY_WORD = _by_word(_ROLE_WORDS)
+FLAG_BY_WORD = _by_word(_FLAG_WORDS)
+_LOCALE_BY_NAME = _by_word(_LANGUAGE_NAMES)
+# What yes and no mean in each kind of column.
+_FLAG_MEANINGS = {
+    "active": {"yes": roles.ACTIVE, "no": roles.INACTIVE},
+    "blocked": {"yes": roles.INACTIVE, "no": roles.ACTIVE},
+    "suspended": {"yes": roles.SUSPENDED, "no": NOT_SUSPENDED},
+    "deleted": {"yes": roles.INACTIVE, "no": PRESENT},
+}
+STATUS_FIELDS = ("status", "account_control", *_FLAG_MEANINGS)
+
+
+def read_status(field: str, text: str) -> str:
+    """What a cell says, in a column of one of STATUS_FIELDS."""
+    if field == "account_control":
+        if not re.fullmatch(r"[0-9]{1,10}", text):
+            raise ValueError("Must be a whole number.")
+        return roles.INACTIVE if int(text) & _DISABLED_BIT else roles.ACTIVE
+    word = bare(text.removesuffix(".0"))
+    if field in _FLAG_MEANINGS and word in FLAG_BY_WORD:
+        return _FLAG_MEANINGS[field][FLAG_BY_WORD[word]]
+    if word in ("true", "false"):
+        return roles.ACTIVE if word == "true" else roles.INACTIVE
+    # ADP puts a code before the word: "T - Terminated".
+    if status := STATUS_BY_WORD.get(word) or STATUS_BY_WORD.get(bare(re.sub(r"^\w - ", "", text))):
+        return status
+    if status := _qualified_status(text):
+        return status
+    if field in _FLAG_MEANINGS:
+        raise ValueError("Must be yes or no.")
+    if word in FLAG_BY_WORD:
+        raise ValueError("Say what it means with --column active=HEADER or --column blocked=HEADER.")
+    raise ValueError("Not a known status. Use active, suspended or inactive.")
+
+
+def _qualified_status(text: str) -> str | None:
+    """As in "Terminated - Voluntary" or "Active (on leave)", unless the two parts disagree."""
+    main, _, rest = text.replace("(", " - ").partition(" - ")
+    status, other = STATUS_BY_WORD.get(bare(main)), STATUS_BY_WORD.get(bare(rest))
+    agree = other in (None, status) or {status, other} == {roles.ACTIVE, PRESENT}
+    return status if agree else None
+
+
+def read_role(text: str) -> str:
+    if role := _ROLE_BY_WORD.get(bare(text)):
+        return role
+    raise ValueError(
+        f"Not a known role. Use one of {', '.join(roles.ROLES[1:])}, or ignore roles with --column role=."
+    )
+
+
+def read_locale(text: str) -> str:
+    return _LOCALE_BY_NAME.get(bare(text)) or clean_locale(re.sub(r"(?i)\.utf-?8$", "", text))

@@ -1,0 +1,260 @@
+"""Carries out a plan in one transaction, checking each step again on the locked users."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from datetime import UTC, datetime
+from typing import Any
+from uuid import UUID
+
+from django.db import connection, transaction
+from django.utils import timezone
+
+from tenants.actor import Actor
+from tenants.db.bulk import CHUNK_SIZE, chunks
+from tenants.errors import Conflict, EmailTaken, LastAdmin
+from tenants.ids import read_id
+from users import roles
+from users.access import policy
+from users.batches.queries import users_with_ids
+from users.batches.services import deactivating, importing, planning, stored_steps, undoing
+from users.batches.services.planning import OFFBOARDING, Plan, Step, Users
+from users.models import User
+from users.models.batch import CHANGING_ACTIONS, CREATE, DEACTIVATE, SCHEDULE, SKIP, UNCHANGED, Batch
+from users.offboarding import services as offboarding
+from users.people.queries import locked
+from users.people.services import counts, creation, invitations
+from users.people.services.changes import Change, change_users
+from users.people.services.lifecycle import leaving_details
+
+Recheck = Callable[[Actor, Batch, Sequence[Step], Users], Iterable[Step]]
+# Told how many rows are done.
+Progress = Callable[[int], None]
+
+_CREATED_SINCE = "Created by someone else since the preview."
+_RECHECKS: dict[str, Recheck] = {
+    Batch.Kind.IMPORT: importing.recheck,
+    Batch.Kind.DEACTIVATE: deactivating.recheck,
+    Batch.Kind.UNDO: undoing.recheck,
+}
+
+
+def check_applicable(actor: Actor, batch: Batch, *, force: bool, skip_errors: bool) -> None:
+    actor.require(policy.ADMINISTER)
+    if not skip_errors:
+        check_faultless(batch)
+    batch.needs_force = planning.needs_force(actor, batch)
+    if batch.needs_force and not force:
+        raise Conflict(
+            "Nothing was changed: this would deactivate more than 10 people and more than 20% of the active ones. "
+            "Check the list, then apply it with force (--force).",
+            details={"force": "Needed for a deactivation of this size."},
+        )
+    successors = User.objects.within(batch.organization_id).filter(status=roles.ACTIVE)
+    if batch.reassign_to_id and not successors.filter(pk=batch.reassign_to_id).exists():
+        raise Conflict("Nothing was changed: the person who was to take over is no longer active.")
+
+
+def check_faultless(batch: Batch) -> None:
+    if count := batch.fault_count:
+        raise Conflict(
+            f"Nothing was changed: {count:,} {'row is' if count == 1 else 'rows are'} faulty or refused. "
+            "Correct them, or leave them out with skip_errors (--skip-errors).",
+            details={"skip_errors": "Needed to apply the other rows."},
+        )
+
+
+def apply_plan(
+    *,
+    actor: Actor,
+    plan: Plan,
+    force: bool = False,
+    skip_errors: bool = False,
+    progress: Progress | None = None,
+) -> None:
+    """All of it or none. Afterwards, and after a refusal, the plan shows what each step came to."""
+    batch = plan.batch
+    check_applicable(actor, batch, force=force, skip_errors=skip_errors)
+    with transaction.atomic():
+        if batch.row_count > CHUNK_SIZE:
+            _wait_for_other_large_batches(batch)
+        if batch.undoes_id:
+            _claim_original(batch, batch.undoes_id)
+        run = _Run(actor, plan)
+        if not run.is_stored:
+            batch.save()
+        done = 0
+        for chunk in chunks(plan):
+            run.take(chunk)
+            done += len(chunk)
+            if progress:
+                progress(done)
+        run.finish()
+        if batch.row_count >= counts.BULK:
+            counts.merge(batch.organization_id)
+        if not skip_errors:
+            check_faultless(batch)
+        # Set last: undo takes every later change to these users for someone else's.
+        outcome = {
+            "status": Batch.Status.APPLIED.value,
+            "applied_at": timezone.now(),
+            "actor_id": actor.user_id,
+        }
+        Batch.objects.within(batch.organization_id).filter(pk=batch.pk).update(
+            **outcome, counts=batch.counts, error=""
+        )
+        if batch.counts.get(CREATE, 0) > CHUNK_SIZE:
+            transaction.on_commit(_refresh_statistics, robust=True)
+    vars(batch).update(outcome, error="")
+
+
+def _wait_for_other_large_batches(batch: Batch) -> None:
+    """Each locks users in its own file's order, so two at once could deadlock. Nothing else takes this lock."""
+    if connection.vendor == "postgresql":
+        with connection.cursor() as cursor:
+            cursor.execute("SELECT pg_advisory_xact_lock(hashtext(%s))", [f"batch {batch.organization_id}"])
+
+
+def _refresh_statistics() -> None:
+    """The database would go on planning this organization's queries for its old size."""
+    with connection.cursor() as cursor:
+        if connection.vendor == "postgresql":
+            cursor.execute(f"ANALYZE (SKIP_LOCKED) {User._meta.db_table} (organization_id)")
+        else:
+            cursor.execute(f"ANALYZE {User._meta.db_table}")
+
+
+def _claim_original(undo: Batch, original_id: UUID) -> None:
+    original = Batch.objects.within(undo.organization_id).filter(pk=original_id, status=Batch.Status.APPLIED)
+    if not original.update(status=Batch.Status.UNDONE) and undo.change_count:
+        raise Conflict("Nothing was changed: that batch has been undone since this preview.")
+
+
+class _Run:
+    def __init__(self, actor: Actor, plan: Plan) -> None:
+        self._actor, self._plan, self._batch = actor, plan, plan.batch
+        self.is_stored = isinstance(plan.steps, stored_steps.StoredSteps)
+        # A nightly import of a large directory would otherwise store all of it each night.
+        self._keeps_unchanged = self._batch.row_count <= CHUNK_SIZE
+        self._details = {"batch_id": self._batch.public_id}
+        self._leaving_details = {
+            **leaving_details(self._batch.reason, self._batch.reassign_to),
+            **self._details,
+        }
+        # These go last, when any new admins exist, and so that the organization's row is locked only briefly.
+        self._admin_removals: list[Step] = []
+
+    def take(self, chunk: Sequence[Step]) -> None:
+        planned = [step for step in chunk if step.action in CHANGING_ACTIONS]
+        # Erasure leaves a row without an address.
+        outcomes = {step.position: step.instead(SKIP, step.message) for step in planned if not step.email}
+        steps = [step for step in planned if step.email]
+        users = self._lock(steps)
+        rechecked = _RECHECKS[self._batch.kind](self._actor, self._batch, steps, users)
+        steps = self._with_schedules_they_end(list(rechecked), users)
+        outcomes.update((step.position, step) for step in steps)
+        created = self._create([step for step in steps if step.action == CREATE])
+        outcomes.update((step.position, step) for step in created)
+
+        changes: list[Step] = []
+        for step in (step for step in steps if step.user_id and step.fields):
+            before, after = planning.admin_roles(step, users[step.user_id])
+            is_removal = before and before != after and step.action != SCHEDULE
+            (self._admin_removals if is_removal else changes).append(step)
+        self._change(changes, users)
+        self._record(chunk, [outcomes.get(step.position, step) for step in chunk])
+
+    def _record(self, planned: Sequence[Step], outcomes: Sequence[Step]) -> None:
+        differing = [(old, new) for old, new in zip(planned, outcomes, strict=True) if old != new]
+        for old, new in differing:
+            if (old.action, old.message) != (new.action, new.message):
+                self._plan.amend(old, new)
+        if self.is_stored:
+            stored_steps.replace(self._batch, [new for _, new in differing])
+        else:
+            stored_steps.insert(
+                self._batch, (step for step in outcomes if self._keeps_unchanged or step.action != UNCHANGED)
+            )
+
+    def finish(self) -> None:
+        for chunk in chunks(self._admin_removals):
+            try:
+                self._remove_admins(chunk)
+            except LastAdmin:
+                # Other admins have gone since the preview. One at a time shows which of these must stay.
+                for step in chunk:
+                    try:
+                        self._remove_admins([step])
+                    except LastAdmin as refusal:
+                        outcome = planning.refused(self._batch, step, refusal.message)
+                        self._plan.amend(step, outcome)
+                        stored_steps.replace(self._batch, [outcome])
+        if self.is_stored and not self._keeps_unchanged:
+            self._batch.rows.filter(action=UNCHANGED).delete()
+
+    @transaction.atomic
+    def _remove_admins(self, steps: Sequence[Step]) -> None:
+        self._change(steps, self._lock(steps))
+
+    def _lock(self, steps: Sequence[Step]) -> Users:
+        rows = users_with_ids(self._batch.organization_id, [step.user_id for step in steps if step.user_id])
+        return {user.id: user for user in locked(rows)}
+
+    def _with_schedules_they_end(self, steps: Sequence[Step], users: Users) -> list[Step]:
+        """Deactivation drops a scheduled offboarding, which an undo has to put back."""
+        leavers = [users[step.user_id] for step in steps if step.action == DEACTIVATE]
+        ended = planning.offboardings_of(self._batch.organization_id, leavers)
+        return [
+            step._replace(previous={**step.previous, OFFBOARDING: ended[step.user_id]})
+            if step.user_id in ended
+            else step
+            for step in steps
+        ]
+
+    def _create(self, steps: Sequence[Step]) -> list[Step]:
+        if not steps:
+            return []
+        people = [{"email": step.email, **step.fields} for step in steps]
+        try:
+            users = creation.create_users(actor=self._actor, people=people, details=self._details)
+        except EmailTaken:
+            holders = User.objects.within(self._batch.organization_id).filter(
+                email__in=[step.email for step in steps]
+            )
+            if not (taken := set(holders.values_list("email", flat=True))):
+                raise
+            skipped = [step.instead(SKIP, _CREATED_SINCE) for step in steps if step.email in taken]
+            return skipped + self._create([step for step in steps if step.email not in taken])
+        if self._batch.invite:
+            invitations.invite_users(actor=self._actor, users=users)
+        return [Step(*step[:-1], user.id) for step, user in zip(steps, users, strict=True)]
+
+    def _change(self, steps: Sequence[Step], users: Users) -> None:
+        changes, cancelled = [], []
+        plans_by_batch: dict[UUID | None, list[offboarding.Plan]] = defaultdict(list)
+        for step in steps:
+            user = users[step.user_id]
+            if values := planning.user_values(step):
+                is_leaving = values.get("status") == roles.INACTIVE
+                changes.append(Change(user, values, self._leaving_details if is_leaving else self._details))
+            if step.action == SCHEDULE:
+                at = datetime.fromtimestamp(step.fields[OFFBOARDING]["at"], UTC)
+                plan = offboarding.Plan(user, at, self._batch.reason, self._batch.reassign_to)
+                plans_by_batch[self._batch.id].append(plan)
+            elif earlier := step.fields.get(OFFBOARDING):
+                plans_by_batch[read_id("bat", earlier["batch_id"])].append(self._earlier_plan(user, earlier))
+            elif OFFBOARDING in step.fields:
+                cancelled.append(user)
+        if changes:
+            change_users(actor=self._actor, changes=changes)
+        if cancelled:
+            offboarding.cancel(actor=self._actor, users=cancelled)
+        for batch_id, plans in plans_by_batch.items():
+            offboarding.schedule(actor=self._actor, plans=plans, batch_id=batch_id)
+
+    def _earlier_plan(self, user: User, earlier: Mapping[str, Any]) -> offboarding.Plan:
+        active = User.objects.within(user.organization_id).filter(status=roles.ACTIVE)
+        successor_id = read_id("usr", earlier["reassign_to"])
+        successor = active.filter(pk=successor_id).first() if successor_id else None
+        return offboarding.Plan(
+            user, datetime.fromtimestamp(earlier["at"], UTC), earlier["reason"], successor
+        )

@@ -1,0 +1,277 @@
+"""Plans a bulk deactivation: who is taken, and whether now or later."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta
+from typing import Any
+from uuid import UUID
+from zoneinfo import ZoneInfo
+
+from django.db.models import Q, QuerySet
+from django.utils import timezone
+
+from tenants.actor import Actor
+from tenants.db.bulk import chunks
+from tenants.errors import Invalid
+from tenants.ids import read_id
+from tenants.models import Organization
+from tenants.values import clean_fields, clean_required_text, clean_time
+from users import roles
+from users.access import policy
+from users.batches.files.people import Person, listed_leavers, read_leavers
+from users.batches.files.table import EmptyFile, Upload
+from users.batches.queries import users_with_ids
+from users.batches.services import planning
+from users.batches.services.planning import OFFBOARDING, Plan, Planned, Step, Users
+from users.models import Team, User
+from users.models.batch import DEACTIVATE, ERROR, NOT_FOUND, REFUSED, SCHEDULE, SKIP, UNCHANGED, Batch
+from users.people import queries as people
+from users.people.queries import dormant
+from users.people.values import clean_reason, clean_role
+from users.text import caseless
+
+_MAX_DORMANT_DAYS = 36_500
+# A time that was a moment ahead when it was typed may have passed by the time that it is read.
+_GRACE = timedelta(minutes=1)
+
+
+class EmptySelection(Invalid):
+    default_message = (
+        "Say who to deactivate: addresses or ids, a file, a department, role, team or days dormant."
+    )
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Each selector that is given narrows the others. None means not given; an empty one is refused."""
+
+    users: Sequence[str] | None = None
+    upload: Upload | None = None
+    department: str | None = None
+    role: str | None = None
+    team: str | None = None
+    dormant_days: int | None = None
+
+
+def plan_deactivation(
+    *, actor: Actor, selection: Selection, at: object = None, reason: str = "", reassign_to: str | None = None
+) -> Plan:
+    """`at` is a time, or a date for the end of that day. `reassign_to` is an address or an id."""
+    actor.require(policy.ADMINISTER)
+    batch = planning.new_batch(
+        actor,
+        Batch.Kind.DEACTIVATE,
+        selectors=_clean_selectors(actor, selection),
+        reassign_to=None if reassign_to is None else _successor(actor, reassign_to),
+        **clean_fields({"reason": reason}, {"reason": clean_reason}),
+    )
+    earliest = 0 if at is None else _clean_at(actor.organization, at)
+    listed: Iterable[Person] | None = None if selection.users is None else listed_leavers(selection.users)
+    if selection.upload:
+        in_file = _read(actor, batch, selection.upload)
+        listed = in_file if listed is None else _only_named(actor, in_file, listed)
+    candidates = _selected(actor, batch) if listed is None else _matched(actor, listed)
+    plan = planning.make_plan(actor, batch, _steps(actor, batch, candidates, earliest))
+    if not batch.counts:
+        batch.notices.append("Nobody who still has access matches.")
+    return plan
+
+
+def _clean_selectors(actor: Actor, selection: Selection) -> dict[str, Any]:
+    given = {name: value for name, value in vars(selection).items() if value is not None}
+    if not given:
+        raise EmptySelection
+    for name, value in given.items():
+        entries = value if name == "users" else [str(value)] if name != "upload" else ["file"]
+        if not entries or not all(entry.strip() for entry in entries):
+            raise EmptySelection(details={name: "Must not be empty. Leave it out, or say who is meant."})
+    cleaners = {
+        "department": clean_required_text,
+        "role": clean_role,
+        "team": lambda name: _team(actor, clean_required_text(name)).public_id,
+        "dormant_days": _clean_days,
+    }
+    return clean_fields({name: given[name] for name in cleaners if name in given}, cleaners)
+
+
+def _team(actor: Actor, name: str) -> Team:
+    named = Q(pk=team_id) if (team_id := read_id("team", name)) else Q(name_key=caseless(name))
+    for team in Team.objects.within(actor.organization_id).filter(named):
+        return team
+    raise ValueError("Must be the name or id of a team of this organization.")
+
+
+def _clean_days(days: int) -> int:
+    if not 1 <= days <= _MAX_DORMANT_DAYS:
+        raise ValueError(f"Must be between 1 and {_MAX_DORMANT_DAYS}.")
+    return days
+
+
+def _successor(actor: Actor, name: str) -> User:
+    for person in listed_leavers([name]):
+        if (user := _find(actor, [person]).get(person.email)) and user.is_active:
+            return user
+    raise Invalid.field("reassign_to", "Must be the address or id of an active user of this organization.")
+
+
+def _clean_at(organization: Organization, at: object) -> int:
+    if isinstance(at, str) and at.count("-") == 2 and len(at) == len("2030-01-31"):
+        day = clean_fields({"at": at}, {"at": clean_time})["at"].date()
+        moment = _end_of(day, organization)
+    else:
+        moment = clean_fields({"at": at}, {"at": clean_time})["at"]
+    if moment < timezone.now() - _GRACE:
+        raise Invalid.field("at", "Must be in the future. Leave it out to deactivate now.")
+    return int(moment.timestamp())
+
+
+def _end_of(day: date, organization: Organization) -> datetime:
+    return datetime.combine(day, time(23, 59, 59), ZoneInfo(organization.default_timezone))
+
+
+def _read(actor: Actor, batch: Batch, upload: Upload) -> Iterable[Person]:
+    try:
+        reading = read_leavers(upload.data, upload.options, planning.local_now(actor.organization))
+    except EmptyFile as refusal:
+        raise EmptySelection(refusal.message) from None
+    if not len(reading):
+        raise EmptySelection("The file lists nobody.")
+    batch.file_name, batch.columns, batch.notices = upload.shown_name, reading.columns, reading.notices
+    return reading
+
+
+def _only_named(actor: Actor, in_file: Iterable[Person], named: Iterable[Person]) -> Iterator[Person]:
+    wanted: set[str] = set()
+    for person, user in _matched(actor, named):
+        if person.error:
+            yield person
+        wanted |= {user.email, user.public_id, str(user.id)} if user else {person.email}
+    for person in in_file:
+        is_left_out = not (person.email in wanted or person.error or person.skip)
+        yield person._replace(skip="Not among the people named.") if is_left_out else person
+
+
+def _find(actor: Actor, entries: Sequence[Person]) -> dict[str, User]:
+    """Users by the address or id that the entries name them with."""
+    rows = User.objects.within(actor.organization_id)
+    ids = {each.email: user_id for each in entries if (user_id := read_id("usr", each.email))}
+    by_id = {user.id: user for user in users_with_ids(actor.organization_id, ids.values())}
+    found = {user.email: user for user in rows.filter(email__among=[each.email for each in entries])}
+    return found | {text: by_id[user_id] for text, user_id in ids.items() if user_id in by_id}
+
+
+def _matched(actor: Actor, listed: Iterable[Person]) -> Iterator[tuple[Person, User | None]]:
+    for chunk in chunks(listed):
+        users = _find(actor, chunk)
+        yield from ((person, users.get(person.email)) for person in chunk)
+
+
+def _selected(actor: Actor, batch: Batch) -> Iterator[tuple[Person, User | None]]:
+    rows = _matching(people.users(actor), batch).exclude(status=roles.INACTIVE).order_by("created_at", "id")
+    for ids in chunks(rows.values_list("id", flat=True)):
+        users = {user.id: user for user in users_with_ids(actor.organization_id, ids)}
+        yield from ((Person(0, users[user_id].email, {}), users[user_id]) for user_id in ids)
+
+
+def _matching(rows: QuerySet[User], batch: Batch) -> QuerySet[User]:
+    selectors = batch.selectors
+    if role := selectors.get("role"):
+        rows = rows.filter(role=role)
+    if department := selectors.get("department"):
+        rows = rows.filter(department_key=caseless(department))
+    if team := selectors.get("team"):
+        rows = rows.filter(memberships__team=read_id("team", team))
+    if days := selectors.get("dormant_days"):
+        return dormant(rows, days, service_accounts=role == roles.API_SERVICE)
+    return rows
+
+
+def _steps(
+    actor: Actor, batch: Batch, candidates: Iterable[tuple[Person, User | None]], earliest: int
+) -> Iterator[Planned]:
+    seen: set[UUID] = set()
+    for chunk in chunks(enumerate(candidates)):
+        judge = _Judge(actor, batch, [user for _, (_, user) in chunk if user])
+        for position, (person, user) in chunk:
+            step = Step(
+                position, person.line or None, user.email if user else person.email, SKIP, person.skip
+            )
+            step = step._replace(user_id=user.id if user else None)
+            if person.error:
+                step = step.instead(ERROR, person.error)
+            elif not person.skip and not user:
+                step = step.instead(NOT_FOUND, "Has no account here.")
+            elif not person.skip and user:
+                if user.id in seen:
+                    continue
+                seen.add(user.id)
+                day = person.fields.get("leaving_date")
+                leaves_at = (
+                    int(_end_of(date.fromisoformat(day), actor.organization).timestamp()) if day else 0
+                )
+                step = judge.decide(step, user, max(earliest, leaves_at))
+            yield step, user
+
+
+def recheck(actor: Actor, batch: Batch, steps: Sequence[Step], users: Users) -> Iterator[Step]:
+    """Someone who has signed in or changed department since the preview no longer matches, and is spared."""
+    judge = _Judge(actor, batch, list(users.values()))
+    for step in steps:
+        at = step.fields[OFFBOARDING]["at"] if step.action == SCHEDULE else 0
+        yield judge.decide(step, users[step.user_id], at)
+
+
+class _Judge:
+    """Decides what happens to each of these users, from their state now."""
+
+    def __init__(self, actor: Actor, batch: Batch, users: Sequence[User]) -> None:
+        self._actor, self._batch = actor, batch
+        self._now = planning.local_now(actor.organization)
+        self._offboardings = planning.offboardings_of(actor.organization_id, users)
+        self._matches = {user.id for user in users}
+        if batch.selectors:
+            self._matches = set(
+                _matching(users_with_ids(actor.organization_id, self._matches), batch).values_list(
+                    "id", flat=True
+                )
+            )
+
+    def decide(self, step: Step, user: User, at: int) -> Step:
+        if user.status == roles.INACTIVE:
+            return step.instead(UNCHANGED, "Already inactive.")
+        if user.id not in self._matches:
+            return step.instead(SKIP, f"Does not match the {' and '.join(self._batch.selectors)} asked for.")
+        if user.id == self._batch.reassign_to_id:
+            return step.instead(REFUSED, "Takes over from the others, so cannot leave in the same batch.")
+        if at > self._now.timestamp():
+            step = self._scheduled(step, user, at)
+        else:
+            fields, previous = {"status": roles.INACTIVE}, {"status": user.status}
+            step = Step(
+                step.position, step.line, user.email, DEACTIVATE, self._about(user), fields, previous, user.id
+            )
+        return planning.if_allowed(self._actor, self._batch, step, user)
+
+    def _scheduled(self, step: Step, user: User, at: int) -> Step:
+        earlier = self._offboardings.get(user.id)
+        message = f"Leaves at {self._local(at)}."
+        if earlier and earlier["at"] == at:
+            return step.instead(UNCHANGED, f"Already scheduled. {message}")
+        if earlier:
+            message += f" Was scheduled for {self._local(earlier['at'])}."
+        previous = {"status": user.status, OFFBOARDING: earlier}
+        return step._replace(
+            action=SCHEDULE, message=message, fields={OFFBOARDING: {"at": at}}, previous=previous
+        )
+
+    def _about(self, user: User) -> str:
+        """What helps a reader of the preview to notice someone who should not be on it."""
+        facts = [user.role_id, user.department]
+        if user.last_login_at:
+            facts.append(f"last signed in {user.last_login_at.astimezone(self._now.tzinfo):%Y-%m-%d}")
+        if user.id == self._actor.user_id:
+            facts.append("your own account")
+        return ", ".join(filter(None, facts))
+
+    def _local(self, at: int) -> str:
+        return f"{datetime.fromtimestamp(at, self._now.tzinfo):%Y-%m-%d %H:%M} {self._now.tzinfo}"

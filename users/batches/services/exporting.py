@@ -1,0 +1,51 @@
+"""Users as a file that import_users reads back unchanged."""
+
+from collections.abc import Iterator, Sequence
+
+from django.db.models import QuerySet
+
+from tenants.actor import Actor
+from tenants.db.bulk import CHUNK_SIZE
+from tenants.db.paging import Order, page_after
+from users.access import policy
+from users.batches.files.export import FORMATS, Cell
+from users.models import User
+from users.people import fields
+from users.text import shown_name
+
+# Scripts rely on this order, so other fields go after these.
+_FIRST = (
+    "first_name",
+    "last_name",
+    "display_name",
+    "role",
+    "status",
+    "department",
+    "locale",
+    "timezone",
+    "bio",
+    "avatar_url",
+    "mfa_enabled",
+    "last_login_at",
+    "created_at",
+)
+_COLUMNS = (*_FIRST, *(name for name in fields.EXPORTED if name not in ("email", *_FIRST)))
+HEADERS = ("id", "email", "name", *_COLUMNS)
+
+
+def export_users(actor: Actor, file_format: str, users: QuerySet[User] | None = None) -> Iterator[bytes]:
+    """Everyone in the organization, or those in `users`, oldest first."""
+    actor.require(policy.ADMINISTER)
+    chosen = User.objects.within(actor.organization_id) if users is None else users
+    return FORMATS[file_format].write(HEADERS, _rows(chosen.filter(organization=actor.organization_id)))
+
+
+def _rows(users: QuerySet[User]) -> Iterator[Sequence[Cell]]:
+    """Page by page, so that a slow download holds neither a transaction nor a cursor."""
+    rows = users.values_list("id", "email", *_COLUMNS, named=True)
+    cursor: str | None = ""
+    while cursor is not None:
+        page, cursor = page_after(rows, Order(), cursor=cursor, limit=CHUNK_SIZE)
+        for row in page:
+            name = shown_name(row.display_name, row.first_name, row.last_name, row.email)
+            yield (f"usr_{row.id}", row.email, name, *row[2 : 2 + len(_COLUMNS)])

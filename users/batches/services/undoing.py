@@ -1,0 +1,146 @@
+"""Plans the undoing of a batch: what it changed and nobody has changed since."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from datetime import datetime
+from typing import Any
+from uuid import UUID
+
+from django.db.models import Q
+from django.utils import timezone
+
+from tenants.actor import Actor
+from tenants.db.bulk import chunks
+from tenants.errors import Conflict
+from tenants.models import AuditEvent
+from users import roles
+from users.batches.queries import get_batch, users_with_ids
+from users.batches.services import planning
+from users.batches.services.planning import OFFBOARDING, Plan, Planned, Step, Users
+from users.batches.services.stored_steps import StoredSteps
+from users.models import User
+from users.models.batch import CHANGING_ACTIONS, CREATE, DEACTIVATE, RESTORE, SCHEDULE, SKIP, UNCHANGED, Batch
+from users.people.fields import USER_CLEANERS
+
+
+def plan_undo(*, actor: Actor, batch_id: UUID | str) -> Plan:
+    original = get_batch(actor, batch_id)
+    if not original.applied_at:
+        raise Conflict("This batch has not been applied, so there is nothing to undo.")
+    if original.kind == Batch.Kind.UNDO:
+        raise Conflict("An undo cannot be undone. Run the original batch again.")
+    actor = actor.acting_in(original.organization)
+    batch = planning.new_batch(actor, Batch.Kind.UNDO, undoes=original)
+    return planning.make_plan(actor, batch, _steps(actor, batch, original, original.applied_at))
+
+
+def _steps(actor: Actor, batch: Batch, original: Batch, applied_at: datetime) -> Iterator[Planned]:
+    for chunk in chunks(StoredSteps(original, CHANGING_ACTIONS)):
+        users: Users = {
+            user.id: user for user in users_with_ids(actor.organization_id, [step.user_id for step in chunk])
+        }
+        touched = _changed_since(original, applied_at, users.values())
+        offboardings = planning.offboardings_of(actor.organization_id, users.values())
+        for done in chunk:
+            user = users.get(done.user_id)
+            if user is None:
+                yield done.instead(SKIP, "This person was erased."), None
+            elif original.status == Batch.Status.UNDONE:
+                yield done.instead(UNCHANGED, "This batch has already been undone."), user
+            else:
+                step = _reversal(original, done, user, touched[user.id], offboardings.get(user.id))
+                yield planning.if_allowed(actor, batch, step._replace(email=user.email), user), user
+
+
+def _reversal(
+    original: Batch, done: Step, user: User, touched: set[str], offboarding: Mapping[str, Any] | None
+) -> Step:
+    if done.action == CREATE:
+        return _uncreation(done, user, touched)
+    written = dict(done.fields)
+    if done.action == SCHEDULE:
+        if offboarding and offboarding["batch_id"] == original.public_id:
+            fields = {OFFBOARDING: done.previous[OFFBOARDING]}
+            message = (
+                "The earlier schedule is put back." if fields[OFFBOARDING] else "The schedule is cancelled."
+            )
+            if _is_due(fields[OFFBOARDING]):
+                message += " Its time has passed, so they are deactivated at once."
+            return done._replace(
+                action=RESTORE, message=message, fields=fields, previous={OFFBOARDING: offboarding}
+            )
+        if user.status != roles.INACTIVE:
+            return done.instead(SKIP, "Changed since, and left alone: the schedule.")
+        # The day has come, and the schedule has run.
+        written = {"status": roles.INACTIVE}
+
+    kept = [name for name, new in written.items() if name in touched or planning.value_of(user, name) != new]
+    fields = {name: done.previous[name] for name in written if name not in kept}
+    earlier = done.previous.get(OFFBOARDING)
+    # Without the batch they would have left by now all the same.
+    stays_out = "status" in fields and _is_due(earlier)
+    if stays_out:
+        del fields["status"]
+    previous = {name: written[name] for name in fields}
+    notes = [planning.describe_changes(fields, previous)]
+    if stays_out:
+        notes.append("Stays inactive: the offboarding scheduled before this batch has fallen due")
+    elif "status" in fields and earlier:
+        fields[OFFBOARDING], previous[OFFBOARDING] = earlier, None
+        notes.append("Their scheduled offboarding is put back")
+    if kept:
+        notes.append(f"Changed since, and left alone: {', '.join(kept)}")
+    message = ". ".join(filter(None, notes)) + "."
+    return done._replace(
+        action=RESTORE if fields else SKIP, message=message, fields=fields, previous=previous
+    )
+
+
+def _uncreation(done: Step, user: User, touched: set[str]) -> Step:
+    if user.status == roles.INACTIVE:
+        return done.instead(UNCHANGED, "Already inactive.")
+    if touched:
+        return done.instead(SKIP, f"Changed since, and left alone: {', '.join(sorted(touched))}.")
+    return done._replace(
+        action=DEACTIVATE,
+        message="Created by the batch.",
+        fields={"status": roles.INACTIVE},
+        previous={"status": user.status},
+    )
+
+
+def _is_due(offboarding: Mapping[str, Any] | None) -> bool:
+    return offboarding is not None and offboarding["at"] <= timezone.now().timestamp()
+
+
+def _changed_since(original: Batch, since: datetime, users: Collection[User]) -> dict[UUID, set[str]]:
+    """The fields that others have changed, from the audit log.
+
+    Values alone would not show it: someone reactivated and then dismissed again looks as the batch left them.
+    Later batches that were themselves undone do not count.
+    """
+    ids = {user.public_id: user.id for user in users if user.updated_at > since}
+    touched: dict[UUID, set[str]] = defaultdict(set)
+    if not ids:
+        return touched
+    later = Batch.objects.within(original.organization_id).filter(applied_at__gt=since)
+    cancelled = later.filter(Q(status=Batch.Status.UNDONE) | Q(undoes__applied_at__gt=since))
+    own = {original.public_id, *(batch.public_id for batch in cancelled.only("id"))}
+    events = AuditEvent.objects.within_by_own_key(original.organization_id).filter(target_id__among=list(ids))
+    columns = ("target_id", "created_at", "changes", "details")
+    # The time is compared here: in the query it would draw the planner to an index of the whole log.
+    for target_id, at, changes, details in events.exclude(changes={}).values_list(*columns):
+        if at > since and details.get("batch_id") not in own:
+            touched[ids[target_id]] |= changes.keys() & USER_CLEANERS.keys()
+    return touched
+
+
+def recheck(actor: Actor, batch: Batch, steps: Sequence[Step], users: Users) -> Iterable[Step]:
+    touched = _changed_since(batch, batch.created_at, users.values())
+    offboardings = planning.offboardings_of(actor.organization_id, users.values())
+    for step in steps:
+        user = users[step.user_id]
+        step = planning.unless_overtaken(step, user, offboardings.get(user.id))
+        if moved := sorted(touched[user.id] & step.fields.keys()):
+            step = step.instead(SKIP, f"Changed since the preview: {', '.join(moved)}.")
+        yield planning.if_allowed(actor, batch, step, user)

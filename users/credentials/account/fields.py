@@ -1,0 +1,50 @@
+"""Form fields that browsers and password managers recognise. The rules for a value are the service's."""
+
+from typing import Any
+
+from django import forms
+
+from users.credentials.services.passwords import MAX_LENGTH
+
+PASSWORD_ADVICE = "At least 8 characters. Avoid common passwords, digits alone, and your name or address."
+
+_VERBATIM = {"autocapitalize": "none", "spellcheck": "false"}
+
+
+def organization_field() -> forms.CharField:
+    return forms.CharField(
+        label="Organization",
+        required=False,
+        max_length=63,
+        help_text="Its short name, as in your invitation.",
+        widget=forms.TextInput(_VERBATIM),
+    )
+
+
+def email_field() -> forms.CharField:
+    # Not type=email: browsers respell an international domain, and refuse some addresses that we take.
+    attributes = {**_VERBATIM, "autocomplete": "username", "inputmode": "email"}
+    return forms.CharField(label="Email", max_length=254, widget=forms.TextInput(attributes))
+
+
+def password_field(label: str, autocomplete: str = "current-password", **options: Any) -> forms.CharField:
+    widget = forms.PasswordInput({"autocomplete": autocomplete})
+    return forms.CharField(label=label, strip=False, max_length=MAX_LENGTH, widget=widget, **options)
+
+
+def code_field(
+    help_text: str = "From your authenticator app, or a recovery code.", **options: Any
+) -> forms.CharField:
+    widget = forms.TextInput({**_VERBATIM, "autocomplete": "one-time-code", "class": "code"})
+    return forms.CharField(label="Code", max_length=64, help_text=help_text, widget=widget, **options)
+
+
+class NewPasswordForm(forms.Form):
+    new_password = password_field("New password", "new-password", help_text=PASSWORD_ADVICE)
+    repeat = password_field("Repeat it", "new-password")
+
+    def clean_repeat(self) -> str:
+        repeat: str = self.cleaned_data["repeat"]
+        if repeat != self.cleaned_data.get("new_password", repeat):
+            raise forms.ValidationError("The two passwords differ.")
+        return repeat

@@ -1,0 +1,77 @@
+from typing import Any
+
+from django.utils import timezone
+
+from tenants.actor import Actor
+from users import hooks, roles
+from users.access import sso_requirement
+from users.credentials.jobs import forget_old_failures
+from users.credentials.services import lockout, second_factor
+from users.hooks import rows_of, rows_of_many
+from users.models import AccountLink, ApiKey, Session, User
+from users.models.mfa import Authenticator, RecoveryCode
+from users.models.user import NO_PASSWORD
+from users.people.services import store
+from users.privacy.queries import aliases_of
+from users.privacy.records import records
+
+hooks.free_text[ApiKey] = hooks.FreeText(("name",))
+hooks.delete_on_erasure(Session, ApiKey, AccountLink)
+
+
+@hooks.revoke.register()
+def _end_credentials(organization_id: str, edits: hooks.Edits) -> None:
+    """A change of status needs nothing here: it raises the person's access_epoch, which ends them all."""
+    old_roles = [(user, differences["role"]["old"]) for user, differences in edits if "role" in differences]
+    for user, old_role in old_roles:
+        if old_role in roles.ADMIN_ROLES:
+            sso_requirement.end_barred_sessions(organization_id, user)
+    former_services = [user for user, old_role in old_roles if old_role == roles.API_SERVICE]
+    for keys in rows_of_many(organization_id, former_services, ApiKey):
+        keys.filter(revoked_at=None).update(revoked_at=timezone.now())
+    moved = [user for user, differences in edits if "email" in differences]
+    for links in rows_of_many(organization_id, moved, AccountLink):
+        links.delete()
+
+
+@hooks.start_afresh.register(Authenticator, RecoveryCode)
+def _remove_both_factors(actor: Actor, user: User) -> None:
+    store.update([(user, {"password": NO_PASSWORD})])
+    second_factor.remove(user)
+
+
+@hooks.erase.register(Authenticator, RecoveryCode)
+def _forget_sign_in(actor: Actor, user: User) -> None:
+    second_factor.remove(user)
+    for email in aliases_of(user).emails:
+        lockout.clear(lockout.key(user.organization_id, email))
+    # Asking for a password reset leaves a record too, which has already expired.
+    forget_old_failures()
+
+
+@hooks.export("sign_in", Authenticator, RecoveryCode, shape="object")
+def _sign_in(actor: Actor, user: User) -> dict[str, Any]:
+    locked_until = lockout.locked_until(lockout.key_for(user))
+    return {
+        "has_password": user.password != NO_PASSWORD,
+        "recovery_codes_left": rows_of(user, RecoveryCode).count(),
+        "locked_until": int(locked_until.timestamp()) if locked_until else None,
+    }
+
+
+@hooks.export("sessions", Session)
+def _sessions(actor: Actor, user: User) -> list[dict[str, Any]]:
+    return records(
+        rows_of(user, Session), "kind", "method", "address", "user_agent", "created_at", "expires_at"
+    )
+
+
+@hooks.export("api_keys", ApiKey)
+def _api_keys(actor: Actor, user: User) -> list[dict[str, Any]]:
+    times = ("created_at", "last_used_at", "expires_at", "revoked_at")
+    return records(rows_of(user, ApiKey), "name", "scopes", *times)
+
+
+@hooks.export("mailed_links", AccountLink)
+def _mailed_links(actor: Actor, user: User) -> list[dict[str, Any]]:
+    return records(rows_of(user, AccountLink), "purpose", "created_at", "expires_at")

@@ -1,0 +1,25 @@
+from datetime import datetime, timedelta
+
+from django.db import transaction
+from django.utils import timezone
+
+from tenants.jobs import outbox
+from tenants.models import OutboxItem
+from users.credentials.services.sessions import note_sign_in
+from users.models import Session, SignInFailures
+
+
+@outbox.periodic(every=timedelta(hours=1))
+def forget_old_failures() -> None:
+    SignInFailures.objects.filter(expires_at__lt=timezone.now()).delete()
+
+
+@outbox.periodic(every=timedelta(hours=1))
+def forget_expired_sessions() -> None:
+    Session.objects.across_organizations().filter(expires_at__lt=timezone.now()).delete()
+
+
+@outbox.job("last_login")
+@transaction.atomic
+def note_sign_in_later(item: OutboxItem) -> None:
+    note_sign_in(item.organization_id, item.subject_id, datetime.fromisoformat(item.payload["at"]), wait=True)

@@ -1,0 +1,63 @@
+"""Reads a person's account: their links, second factor, sessions and keys."""
+
+from dataclasses import dataclass
+
+from django.db.models import BooleanField, ExpressionWrapper, QuerySet
+from django.utils import timezone
+
+from tenants.actor import Actor
+from tenants.errors import Forbidden, Invalid
+from users import roles
+from users.access import policy
+from users.access.actions import Action
+from users.mail import links
+from users.models import AccountLink, ApiKey, Session, User
+from users.models.mfa import Authenticator, RecoveryCode
+from users.people.queries import UserId, get_user
+
+
+@dataclass(frozen=True)
+class MfaStatus:
+    enabled: bool
+    required: bool
+    recovery_codes_left: int
+
+
+def own_account(actor: Actor) -> User:
+    if actor.user_id is None or actor.role == roles.API_SERVICE:
+        raise Forbidden("A service account has no password or second factor. It uses API keys.")
+    return get_user(actor, actor.user_id)
+
+
+def get_link(token: str) -> AccountLink:
+    live = AccountLink.objects.across_organizations().filter(AccountLink.live())
+    link_id = links.read_token(token)
+    if link_id and (link := live.filter(pk=link_id).select_related("user__organization").first()):
+        return link
+    raise Invalid.field(
+        "token", "This link has expired, was already used, or is incomplete. Ask for a new one."
+    )
+
+
+def mfa_status(user: User) -> MfaStatus:
+    codes = RecoveryCode.objects.within(user.organization_id).filter(user=user)
+    return MfaStatus(user.mfa_enabled, policy.needs_mfa(user.organization, user.role_id), codes.count())
+
+
+def pending_secret(user: User) -> str | None:
+    waiting = Authenticator.objects.within(user.organization_id).filter(
+        user=user, pending_until__gt=timezone.now()
+    )
+    return waiting.values_list("pending_secret", flat=True).first()
+
+
+def sessions(actor: Actor, user_id: UserId) -> QuerySet[Session]:
+    user = get_user(actor, user_id, Action.MANAGE_SESSIONS)
+    return Session.objects.within(user.organization_id).filter(Session.live(), user=user)
+
+
+def api_keys(actor: Actor, user_id: UserId) -> QuerySet[ApiKey]:
+    """Ended keys are listed too, with `is_live` false."""
+    user = get_user(actor, user_id, Action.MANAGE_ACCESS)
+    keys = ApiKey.objects.within(user.organization_id).filter(user=user)
+    return keys.annotate(is_live=ExpressionWrapper(ApiKey.live(), BooleanField()))

@@ -1,0 +1,80 @@
+"""Mails reset links, and sets a password from a reset link or an invitation."""
+
+import time
+from datetime import timedelta
+
+from django.db import transaction
+from django.utils import timezone
+
+from tenants.actor import Actor, Origin
+from tenants.audit import services as audit
+from tenants.errors import Conflict, SsoRequired
+from tenants.values import clean_fields
+from users.access.actions import Action
+from users.access.sso_requirement import is_sso_only
+from users.credentials.queries import get_link
+from users.credentials.services import lockout, passwords
+from users.credentials.services.sign_in import find_account
+from users.mail import services as mail
+from users.models import AccountLink, User
+from users.people.queries import UserId, get_user, locked
+from users.people.services.invitations import why_no_link
+from users.people.values import clean_email
+
+MAILS_AN_HOUR = 3
+# Many times what the work takes, so that the wait does not tell whether there was any.
+ANSWER_SECONDS = 0.1
+
+_RESET = AccountLink.Purpose.PASSWORD_RESET
+
+
+def request_reset(*, origin: Origin, organization: str, email: str) -> None:
+    """Anyone may ask, so nothing about the outcome is told. Earlier links stay good: a stranger cannot end them."""
+    answer_at = time.monotonic() + ANSWER_SECONDS
+    address = clean_fields({"email": email}, {"email": clean_email})["email"]
+    found, user = find_account(organization, address)
+    with transaction.atomic():
+        # Parallel requests queue here and cannot outrun the limit. Unknown people cause the same write.
+        lockout.take_turn(lockout.key(f"reset in {found.id if found else ''}", address))
+        if user and not why_no_link(user) and _recent_mails(user) < MAILS_AN_HOUR:
+            _mail_link(Actor(user.organization, origin), user)
+    time.sleep(max(answer_at - time.monotonic(), 0))
+
+
+@transaction.atomic
+def send_reset_link(*, actor: Actor, user_id: UserId) -> User:
+    """An admin sends someone a link. Their present password works until they use it."""
+    user = get_user(actor, user_id, Action.MANAGE_ACCESS, lock=True)
+    if reason := why_no_link(user):
+        raise Conflict(reason)
+    if is_sso_only(user):
+        raise Conflict("This person must use single sign-on, so a password would not let them in.")
+    _mail_link(actor, user)
+    return user
+
+
+@transaction.atomic
+def redeem_link(*, origin: Origin, token: str, password: str, field: str = "password") -> User:
+    """A refused password leaves the link good. A second factor stays as it is."""
+    link = get_link(token)
+    locked(User.objects.within(link.organization_id)).get(pk=link.user_id)
+    # Read again under the lock, so that of two racing uses the second finds it dead.
+    user = get_link(token).user
+    if is_sso_only(user):
+        raise SsoRequired
+    event_type = "user.invitation_accepted" if link.is_invitation else "user.password_reset"
+    person = Actor(user.organization, origin, user_id=user.id, role=user.role_id)
+    passwords.replace_password(person, user, password, field=field, event_type=event_type)
+    return user
+
+
+def _recent_mails(user: User) -> int:
+    """Used links count too: each lifts the lock-out, which must not become a way to guess codes freely."""
+    since = timezone.now() - timedelta(hours=1)
+    own = AccountLink.objects.within(user.organization_id).filter(user=user, purpose=_RESET)
+    return own.filter(created_at__gt=since).count()
+
+
+def _mail_link(actor: Actor, user: User) -> None:
+    mail.send_links([AccountLink(**AccountLink.held_by(user), purpose=_RESET)])
+    audit.record(actor, "auth.password_reset_requested", user)

@@ -1,0 +1,58 @@
+"""Asks someone who is signed in to prove again who they are. Failures count towards the lock-out.
+
+Never call these checks inside a transaction: a refusal would roll back the count of failures.
+"""
+
+from collections.abc import Callable
+
+from django.contrib.auth.hashers import verify_password
+from django.db import transaction
+
+from tenants.actor import Actor
+from tenants.audit import services as audit
+from tenants.errors import Conflict, Invalid, Unauthenticated
+from users.credentials.services import lockout, second_factor
+from users.models import User
+from users.people.queries import get_user
+
+WRONG_CODE = "This code is wrong or was already used. Wait for the next one and try again."
+
+
+def check_password(actor: Actor, user: User, password: str, *, field: str = "password") -> None:
+    if not user.has_usable_password():
+        raise Conflict("You have no password yet. Ask for a password reset link to set one.")
+    lockout.refuse_if_locked(lockout.key_for(user))
+    matches, _ = verify_password(password, user.password)
+    if not attempt(actor, user, "password", lambda: matches):
+        raise Invalid.field(field, "This is not your current password.")
+
+
+def check_both_factors(actor: Actor, user: User, password: str, otp: str) -> None:
+    """The code is asked only of those who have a second factor."""
+    if user.mfa_enabled and not otp:
+        raise Invalid.field("otp", "Give a code from your present authenticator, or a recovery code.")
+    check_password(actor, user, password)
+    if user.mfa_enabled and not attempt(
+        actor, user, "second factor", lambda: second_factor.use_code(user, otp, actor.origin)
+    ):
+        raise Invalid.field("otp", WRONG_CODE)
+
+
+@transaction.atomic
+def attempt(actor: Actor, user: User, step: str, is_right: Callable[[], bool]) -> bool:
+    """A right answer does not clear the count, or a known password would buy endless guesses at the code."""
+    failures = lockout.take_turn(lockout.key_for(user))
+    if is_right():
+        return True
+    audit.record(actor, "auth.reauthentication_failed", user, details={"step": step})
+    if lockout.count_failure(failures):
+        audit.record(actor, "auth.locked_out", user)
+    return False
+
+
+def lock_checked(actor: Actor, checked: User) -> User:
+    """Lock the user after a check, unless their password, second factor or access has changed since."""
+    user = get_user(actor, checked.id, lock=True)
+    if (user.access_epoch, user.mfa_enabled) != (checked.access_epoch, checked.mfa_enabled):
+        raise Unauthenticated("Your account changed a moment ago. Sign in again.")
+    return user

@@ -1,0 +1,53 @@
+"""Uses up codes, and takes a second factor away. Setting one up is in mfa_enrollment.py."""
+
+from django.db import transaction
+
+from tenants.actor import Actor, Origin
+from tenants.audit import services as audit
+from users.access import sso_requirement
+from users.access.actions import Action
+from users.credentials import one_time_codes
+from users.mail import services as mail
+from users.models import Session, User
+from users.models.mfa import Authenticator, RecoveryCode
+from users.people.queries import UserId
+from users.people.services import store
+from users.people.services.lifecycle import Versions, lock_user
+
+
+def use_code(user: User, code: str, origin: Origin) -> bool:
+    """Whether this is a TOTP or recovery code of theirs that has not been used. It is then used up."""
+    own = Authenticator.objects.within(user.organization_id).filter(user=user)
+    secret = own.values_list("secret", flat=True).first()
+    if secret and (step := one_time_codes.step_of(secret, code)):
+        return bool(own.filter(last_step__lt=step).update(last_step=step))
+    codes = RecoveryCode.objects.within(user.organization_id).filter(user=user)
+    used, _ = codes.filter(digest=one_time_codes.recovery_digest(user, code)).delete()
+    if used:
+        left = codes.count()
+        person = Actor(user.organization, origin, user_id=user.id, role=user.role_id)
+        audit.record(person, "auth.recovery_code_used", user, details={"codes_left": left})
+        mail.notify("recovery_code_used", user, codes_left=left)
+    return bool(used)
+
+
+@transaction.atomic
+def reset_mfa(*, actor: Actor, user_id: UserId, if_version: Versions = None) -> User:
+    """For a lost phone, which may hold sessions too: all but the actor's own end."""
+    user = lock_user(actor, user_id, Action.MANAGE_ACCESS, if_version)
+    if remove(user):
+        sessions = Session.objects.within(user.organization_id).filter(user=user)
+        sessions.exclude(pk__in=filter(None, [actor.session_id])).delete()
+        audit.record(actor, "user.mfa_reset", user, changes={"mfa_enabled": {"old": True, "new": False}})
+        mail.notify("mfa_removed", user, by_admin=True)
+    return user
+
+
+def remove(user: User) -> bool:
+    """For services that have locked the user and established the right. Returns whether they had one."""
+    Authenticator.objects.within(user.organization_id).filter(user=user).delete()
+    RecoveryCode.objects.within(user.organization_id).filter(user=user).delete()
+    if had_one := user.mfa_enabled:
+        store.update([(user, {"mfa_enabled": False})])
+        sso_requirement.end_barred_sessions(user.organization_id, user)
+    return had_one

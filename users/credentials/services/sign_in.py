@@ -1,0 +1,91 @@
+"""Password sign-in, for the API, the admin site and the account pages alike."""
+
+from contextlib import suppress
+
+from django.contrib.auth.hashers import make_password, verify_password
+from django.db import transaction
+
+from tenants.actor import Actor, Origin
+from tenants.audit import services as audit
+from tenants.errors import Invalid, InvalidCredentials, MfaRequired, Refusal, SsoRequired
+from tenants.models import Organization
+from tenants.organizations.queries import find_organization, only_organization
+from users import roles
+from users.access import sso_requirement
+from users.credentials.services import lockout, second_factor, sessions
+from users.models import Session, SignInFailures, User
+from users.models.user import NO_PASSWORD
+from users.people.values import clean_email
+
+
+def sign_in(
+    *, origin: Origin, organization: str, email: str, password: str, otp: str = "", kind: Session.Kind
+) -> Session:
+    """Never call this inside a transaction: a refusal would roll back the count of failures."""
+    found, user = find_account(organization, email)
+    lock_key = (
+        lockout.key_for(user)
+        if user
+        else lockout.key(found.id if found else _plain(organization), _plain(email))
+    )
+    lockout.refuse_if_locked(lock_key)
+    # Hashing is slow, so it is done before anything is locked. With no password to check it takes as long.
+    matches, outdated = verify_password(password, user.password if user else NO_PASSWORD)
+    with transaction.atomic():
+        failures = lockout.take_turn(lock_key)
+        refusal: Refusal
+        if not (user and matches and _may_use_password(user)):
+            refusal = _fail(origin, failures, found, user, "password")
+        elif sso_requirement.bars_password(user):
+            raise SsoRequired
+        elif user.mfa_enabled and not otp:
+            raise MfaRequired
+        elif user.mfa_enabled and not second_factor.use_code(user, otp, origin):
+            refusal = _fail(origin, failures, found, user, "second factor")
+        else:
+            lockout.clear(lock_key)
+            if outdated:
+                _rehash(user, password)
+            return sessions.start_session(origin=origin, user=user, kind=kind, method=Session.Method.PASSWORD)
+    raise refusal
+
+
+def find_account(organization: str, email: str) -> tuple[Organization | None, User | None]:
+    """The organization may be left out while there is only one."""
+    if organization.strip():
+        found = find_organization(organization)
+    elif not (found := only_organization()):
+        raise Invalid.field("organization", "Give your organization's short name (its slug).")
+    user = None
+    with suppress(ValueError):
+        user = User.objects.within(found.id).filter(email=clean_email(email)).first() if found else None
+    if found and user:
+        user.organization = found
+    return found, user
+
+
+def _plain(text: str) -> str:
+    return text.strip().lower()
+
+
+def _may_use_password(user: User) -> bool:
+    return user.is_active and user.organization.is_active and user.role_id != roles.API_SERVICE
+
+
+def _fail(
+    origin: Origin, failures: SignInFailures, organization: Organization | None, user: User | None, step: str
+) -> Refusal:
+    now_locked = lockout.count_failure(failures)
+    if organization:
+        # What was typed for an unknown address is not kept: it is often a password.
+        stranger, target = Actor(organization, origin), user or organization
+        audit.record(stranger, "auth.sign_in_failed", target, details={"step": step})
+        if now_locked:
+            audit.record(stranger, "auth.locked_out", target)
+    return InvalidCredentials()
+
+
+def _rehash(user: User, password: str) -> None:
+    unchanged = User.objects.within(user.organization_id).filter(pk=user.pk, password=user.password)
+    if unchanged.select_for_update(no_key=True, skip_locked=True).exists():
+        unchanged.update(password=make_password(password))

@@ -1,0 +1,108 @@
+"""Applies a PATCH to a User document."""
+
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+from scim2_models import Context, PatchOp, PayloadTooLargeException
+from scim2_models.path import Comparison
+from scim2_server.utils import parametrize
+
+from users import roles
+from users.feeds.scim.documents import limits
+from users.feeds.scim.documents.dialects import read_resource, read_single, read_value
+from users.feeds.scim.documents.mapping import chosen_role, role_in
+from users.feeds.scim.documents.patches import ADD, REMOVE, Operation, read_operations
+from users.feeds.scim.documents.schemas import USER, Document
+from users.feeds.scim.filtering.filters import tests_in
+
+_PatchRequest: Any = parametrize(PatchOp, USER.model)
+
+
+class UserPatch:
+    def __init__(self, body: Document) -> None:
+        most = limits.USER_PATCH_OPERATIONS
+        operations = list(islice(read_operations(USER, body), most + 1))
+        if len(operations) > most:
+            raise PayloadTooLargeException(detail=f"A PATCH to a user may hold at most {most} operations.")
+        self._operations = [operation for operation in operations if not _says_nothing(operation)]
+
+    def apply(self, document: Document) -> Document:
+        standard: list[Document] = []
+        present = set(document)
+        for operation in self._operations:
+            standard += _standard_forms(
+                operation if operation.name in present else _as_first_entry(operation)
+            )
+            present.add(operation.name)
+        if not standard:
+            return document
+        resource = USER.model.model_validate(document)
+        _PatchRequest.model_validate({"Operations": standard}, scim_ctx=Context.RESOURCE_PATCH_REQUEST).patch(
+            resource
+        )
+        return read_resource(USER, resource.model_dump())
+
+    def sets(self, name: str) -> bool:
+        return any(operation.name == name and operation.verb != REMOVE for operation in self._operations)
+
+    def role(self, held: str, patched: Document) -> str:
+        """The role that the request asks for, or empty. Entra adds a new role without removing the old."""
+        given: list[Document] = []
+        taken: list[Document] = []
+        for operation in self._operations:
+            if operation.name == "roles":
+                (taken if operation.verb == REMOVE else given).extend(_roles_named_by(operation))
+        remaining = patched.get("roles", [])
+        still_listed = set(map(role_in, remaining))
+        if role := chosen_role(entry for entry in given if role_in(entry) in still_listed):
+            return role
+        if held in map(role_in, taken) and held not in still_listed:
+            return chosen_role(remaining) or roles.USER
+        return ""
+
+
+def _says_nothing(operation: Operation) -> bool:
+    """Some senders list every attribute, with null for those they have no view on. These two cannot be empty."""
+    return operation.verb != REMOVE and operation.value is None and operation.name in ("userName", "active")
+
+
+def _as_first_entry(operation: Operation) -> Operation:
+    """The library writes `emails.value` to every entry, which does nothing when there is none."""
+    if operation.verb == REMOVE or len(operation.chain) == 1 or not operation.chain[0].multi_valued:
+        return operation
+    attribute, part = operation.chain
+    return Operation(ADD, [attribute], {str(part.name): operation.value})
+
+
+def _standard_forms(operation: Operation) -> Iterator[Document]:
+    target = operation.part or operation.chain[-1]
+    takes_list = bool(target.multi_valued) and operation.selection is None
+    removal = {"op": REMOVE, "path": operation.path}
+    if operation.verb == REMOVE:
+        if not takes_list or operation.value is None:
+            yield removal
+        elif entries := read_value(target, operation.value):
+            yield removal | {
+                "value": [{"value": each["value"]} if "value" in each else each for each in entries]
+            }
+        return
+    value = (read_value if takes_list else read_single)(target, operation.value)
+    if value is None:
+        if not (takes_list and operation.verb == ADD):
+            yield removal
+        return
+    if target.name == "manager":
+        # Otherwise the former manager's $ref would stay beside the new id.
+        yield removal
+    yield {"op": operation.verb, "path": operation.path, "value": value}
+
+
+def _roles_named_by(operation: Operation) -> list[Document]:
+    sent = operation.value
+    if operation.verb == REMOVE and operation.selection:
+        compared = [test.value for test in tests_in(operation.selection) if isinstance(test, Comparison)]
+        sent = [value for value in compared if isinstance(value, str)]
+    elif (operation.part or operation.chain[-1]).name not in ("roles", "value"):
+        return []
+    return read_value(operation.chain[0], sent) or []

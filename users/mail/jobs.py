@@ -1,0 +1,115 @@
+from collections.abc import Mapping
+from datetime import timedelta
+from email.utils import make_msgid
+from smtplib import SMTPDataError, SMTPRecipientsRefused
+from typing import Any
+from urllib.parse import urlsplit
+
+from django.conf import settings
+from django.core.mail import EmailMultiAlternatives
+from django.db import transaction
+from django.template.loader import render_to_string
+from django.urls import reverse
+from django.utils import timezone
+
+from tenants.actor import Actor, Source
+from tenants.audit import services as audit
+from tenants.jobs import outbox
+from tenants.models import OutboxItem
+from users.access.sso_requirement import is_sso_only
+from users.mail import links
+from users.mail.services import INVITATION_KIND, KIND
+from users.models import AccountLink, User
+from users.models.credential import NOT_ENDED
+
+RETRY_REFUSED_FOR = timedelta(days=3)
+
+# A link whose mail still waits for a stopped worker gets its time back when it is sent.
+KEEP_EXPIRED_LINKS = timedelta(days=30)
+
+
+@outbox.job(KIND)
+@outbox.job(INVITATION_KIND)
+def deliver(item: OutboxItem) -> None:
+    """Raises, and so is tried again, unless the mail was taken or is refused for good."""
+    people = User.objects.within(item.organization_id).select_related("organization")
+    if not (user := people.filter(pk=str(item.subject_id), erased_at=None).first()):
+        return
+    try:
+        if "link" in item.payload:
+            _deliver_link(item)
+        else:
+            context = {**item.payload["context"], "at": item.created_at}
+            _send(item.payload["template"], user, item.payload["to"], _sign_in_url(user), context)
+    except SMTPRecipientsRefused as refusal:
+        [(code, answer)] = refusal.recipients.values()
+        if not _is_final(item, code, answer):
+            raise
+        _record_refusal(user, code)
+    except SMTPDataError as refusal:
+        if not _is_final(item, refusal.smtp_code):
+            raise
+        _record_refusal(user, refusal.smtp_code)
+
+
+def _is_final(item: OutboxItem, code: int, answer: bytes = b"") -> bool:
+    """Only "no such address" is believed at once. "Relaying denied" and its like are the operator's to mend."""
+    return code >= 500 and (
+        answer.startswith(b"5.1.1") or timezone.now() - item.created_at > RETRY_REFUSED_FOR
+    )
+
+
+@transaction.atomic
+def _record_refusal(user: User, code: int) -> None:
+    worker = Actor.operator(user.organization, Source.WORKER)
+    audit.record(worker, "user.mail_refused", user, details={"smtp_code": code})
+
+
+def _deliver_link(item: OutboxItem) -> None:
+    row = AccountLink.objects.within(item.organization_id).filter(pk=item.payload["link"])
+    link = row.filter(NOT_ENDED).select_related("user__organization").first()
+    if link is None:
+        return
+    # Its time starts now, so that a mail held up by an outage does not arrive with a dead link.
+    row.update(expires_at=timezone.now() + link.lifetime)
+    user = link.user
+    if is_sso_only(user):
+        template, url = "use_single_sign_on", _sign_in_url(user)
+    elif link.is_invitation and user.has_usable_password():
+        template, url = "account_ready", _sign_in_url(user)
+    else:
+        template = link.purpose
+        url = f"{settings.ITSM_BASE_URL}{reverse(f'account:{link.purpose}')}?token={links.token_for(link)}"
+    _send(template, user, user.email, url, {"is_invitation": link.is_invitation})
+
+
+def _sign_in_url(user: User) -> str:
+    return f"{settings.ITSM_BASE_URL}{reverse('account:sign_in')}?organization={user.organization.slug}"
+
+
+def _send(template: str, user: User, to: str, url: str, more: Mapping[str, Any]) -> None:
+    context = {
+        "person": user,
+        "organization": user.organization,
+        "product_name": settings.ITSM_PRODUCT_NAME,
+        "url": url,
+        **more,
+    }
+    # Each mail is worded once, and poured into a layout for each part.
+    subject, text, html = (
+        render_to_string(f"mail/{template}.txt", {**context, "layout": f"mail/layouts/{layout}"})
+        for layout in ("subject.txt", "body.txt", "body.html")
+    )
+    headers = {
+        "Auto-Submitted": "auto-generated",
+        "Message-ID": make_msgid(domain=urlsplit(settings.ITSM_BASE_URL).hostname),
+    }
+    message = EmailMultiAlternatives(" ".join(subject.split()), text, to=[to], headers=headers)
+    message.attach_alternative(html, "text/html")
+    message.send()
+
+
+@outbox.periodic(every=timedelta(hours=1))
+def forget_expired_links() -> None:
+    cutoff = timezone.now() - KEEP_EXPIRED_LINKS
+    AccountLink.objects.across_organizations().filter(expires_at__lt=cutoff).delete()

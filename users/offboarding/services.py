@@ -1,0 +1,179 @@
+"""Schedules deactivations and calls them off. jobs.py carries them out."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+from uuid import UUID
+
+from django.db import transaction
+from django.utils import timezone
+
+from tenants.actor import Actor
+from tenants.audit import services as audit
+from tenants.db.bulk import chunks, insert_rows
+from tenants.errors import Conflict, Invalid, LastAdmin
+from tenants.values import Cleaner, clean_fields, clean_time
+from users import roles
+from users.access import policy
+from users.access.actions import Action
+from users.models import User
+from users.models.offboarding import ScheduledOffboarding
+from users.people.queries import UserId, get_successor, lock_users
+from users.people.services.lifecycle import Versions, lock_user
+from users.people.values import clean_reason
+
+MAX_AT_ONCE = 1000
+
+_CLEANERS: dict[str, Cleaner] = {"at": clean_time, "reason": clean_reason}
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    """For a user that this transaction has locked. A time that has passed means as soon as possible."""
+
+    user: User
+    at: datetime
+    reason: str = ""
+    reassign_to: User | None = None
+
+
+@transaction.atomic
+def schedule_user(
+    *,
+    actor: Actor,
+    user_id: UserId,
+    at: datetime,
+    reason: str = "",
+    reassign_to: UserId | None = None,
+    if_version: Versions = None,
+) -> ScheduledOffboarding:
+    user = lock_user(actor, user_id, Action.DEACTIVATE, if_version)
+    _schedule_alike(actor, [user], at, reason, reassign_to)
+    return ScheduledOffboarding.objects.within(user.organization_id).get(user=user)
+
+
+@transaction.atomic
+def schedule_users(
+    *,
+    actor: Actor,
+    user_ids: Collection[UUID],
+    at: datetime,
+    reason: str = "",
+    reassign_to: UserId | None = None,
+) -> int:
+    """Those who are inactive already are passed over. Returns how many are scheduled."""
+    if len(user_ids) > MAX_AT_ONCE:
+        raise Conflict(
+            f"Choose at most {MAX_AT_ONCE:,} people, or use a batch, which has a preview and an undo."
+        )
+    users = [user for user in lock_users(actor, user_ids) if user.status != roles.INACTIVE]
+    if not users:
+        raise Conflict("They are already inactive, so there is nothing to schedule.")
+    _schedule_alike(actor, users, at, reason, reassign_to)
+    return len(users)
+
+
+@transaction.atomic
+def cancel_user(*, actor: Actor, user_id: UserId, if_version: Versions = None) -> User:
+    user = lock_user(actor, user_id, Action.DEACTIVATE, if_version)
+    cancel(actor=actor, users=[user])
+    return user
+
+
+@transaction.atomic
+def schedule(*, actor: Actor, plans: Sequence[Plan], batch_id: UUID | None = None) -> None:
+    """Replaces what was scheduled for these people. A plan that repeats it changes nothing."""
+    _keep_admins([plan.user for plan in plans])
+    common = {
+        "batch_id": batch_id,
+        "scheduled_by": actor.user_id,
+        "scheduler_role": actor.role,
+        "problem": "",
+        "created_at": timezone.now(),
+    }
+    details = {"batch_id": f"bat_{batch_id}"} if batch_id else {}
+    for chunk in chunks(plans):
+        stored = ScheduledOffboarding.objects.visible_to(actor)
+        earlier = {row["user_id"]: row for row in stored.filter(user__in=[p.user for p in chunk]).values()}
+        rows, entries = [], []
+        for plan in chunk:
+            row = _checked_row(actor, plan)
+            old = earlier.get(plan.user.id)
+            # Repeating one that is blocked lets an admin take over what its scheduler may not do.
+            if (changes := _differences(old, row)) or (old and old["problem"]):
+                rows.append(row | common)
+                entries.append(audit.Entry("user.offboarding_scheduled", plan.user, changes, details))
+        stored.filter(user__in=[row["user_id"] for row in rows]).delete()
+        insert_rows(ScheduledOffboarding, rows)
+        audit.record_all(actor, entries)
+
+
+@transaction.atomic
+def cancel(*, actor: Actor, users: Sequence[User]) -> None:
+    """For users that this transaction has locked. Those with nothing scheduled are passed over."""
+    for chunk in chunks(users):
+        for user in chunk:
+            policy.require(actor, Action.DEACTIVATE, user)
+        stored = ScheduledOffboarding.objects.visible_to(actor).filter(user__in=chunk)
+        earlier = {row["user_id"]: row for row in stored.values()}
+        stored.delete()
+        entries = [
+            audit.Entry("user.offboarding_cancelled", user, _differences(earlier[user.id], None))
+            for user in chunk
+            if user.id in earlier
+        ]
+        audit.record_all(actor, entries)
+
+
+def _schedule_alike(
+    actor: Actor, users: list[User], at: datetime, reason: str, reassign_to: UserId | None
+) -> None:
+    if at <= timezone.now():
+        raise Invalid.field("at", "Must be in the future. To end their access now, deactivate them.")
+    successor = get_successor(users[0].organization_id, reassign_to) if reassign_to else None
+    schedule(actor=actor, plans=[Plan(user, at, reason, successor) for user in users])
+
+
+def _checked_row(actor: Actor, plan: Plan) -> dict[str, Any]:
+    user, successor = plan.user, plan.reassign_to
+    policy.require(actor, Action.DEACTIVATE, user)
+    if user.status == roles.INACTIVE:
+        raise Conflict(f"{user.email} is already inactive, so there is nothing to schedule.")
+    if successor and (successor.id == user.id or successor.organization_id != user.organization_id):
+        raise Invalid.field("reassign_to", "Must be someone of this organization other than who is leaving.")
+    values = clean_fields({"at": plan.at, "reason": plan.reason}, _CLEANERS)
+    at = values["at"].replace(microsecond=0)
+    return {
+        "organization_id": user.organization_id,
+        "user_id": user.id,
+        "at": at,
+        "due_at": at,
+        "reason": values["reason"],
+        "reassign_to_id": successor.id if successor else None,
+    }
+
+
+def _keep_admins(leavers: list[User]) -> None:
+    """An early warning. The guard that counts is the one that the deactivation meets when it runs."""
+    admins = [user for user in leavers if user.is_staff]
+    for role, organization_id in {(user.role_id, user.organization_id) for user in admins}:
+        everyone = User.objects.across_organizations()
+        peers = everyone if role == roles.SUPER_ADMIN else User.objects.within(organization_id)
+        if not peers.filter(role=role, status=roles.ACTIVE).exclude(pk__in=[a.id for a in admins]).exists():
+            raise LastAdmin(f"This would leave no active {role}. Give someone else that role first.")
+
+
+def _differences(old: Any, new: Any) -> dict[str, dict[str, Any]]:
+    before, after = _shown(old), _shown(new)
+    return {name: {"old": before[name], "new": after[name]} for name in after if before[name] != after[name]}
+
+
+def _shown(row: Any) -> dict[str, Any]:
+    if row is None:
+        return dict.fromkeys(("at", "reason", "reassign_to"))
+    return {
+        "at": int(row["at"].timestamp()),
+        "reason": row["reason"] or None,
+        "reassign_to": f"usr_{row['reassign_to_id']}" if row["reassign_to_id"] else None,
+    }

@@ -1,0 +1,129 @@
+"""Reads what clients send about users."""
+
+import re
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+from drf_spectacular.utils import OpenApiParameter
+from rest_framework import serializers
+from rest_framework.request import Request
+
+from tenants.api.filters import CleanedFilter, Filters, clean_true_or_false, id_cleaner
+from tenants.api.serializers import Input, Text, respelled, without_read_only
+from tenants.db.paging import Order
+from tenants.errors import Invalid
+from tenants.values import clean_choice, clean_text, clean_time
+from users import roles
+from users.models import User
+from users.people.api import shapes
+from users.people.fields import FIELDS
+from users.people.listing import EVERYONE, SORT_KEYS, Criteria
+from users.people.values import clean_role, clean_status
+
+_CAMEL_CASE = {field.camel_case: field.name for field in FIELDS}
+_CHANGED_ELSEWHERE = {
+    "role": "Change the role with PUT /v1/users/:id/role.",
+    "status": "Change the status with DELETE /v1/users/:id, or POST /v1/users/:id/suspend or /reactivate.",
+    "name": "This follows the other names. Send display_name to set it.",
+}
+_SORTS = {sign + name: sign + key for name, key in SORT_KEYS.items() for sign in ("", "-")}
+
+IF_MATCH = OpenApiParameter(
+    "If-Match", str, "header", description="The user's ETag, to refuse a lost update."
+)
+
+
+class UserChange(serializers.Serializer):
+    """Only the fields that are sent change. camelCase spellings work too."""
+
+    def get_fields(self) -> dict[str, Any]:
+        return {field.name: shapes.described(field) for field in FIELDS} | super().get_fields()
+
+
+class NewUser(UserChange):
+    """Only the address is needed."""
+
+    email = serializers.EmailField()
+    role = serializers.ChoiceField(list(roles.ROLE_SPELLINGS), default=roles.USER)
+    status = serializers.ChoiceField(roles.STATUSES, default=roles.ACTIVE)
+    invite = serializers.BooleanField(default=False, help_text="Mail a link with which they set a password.")
+
+
+class RoleChange(Input):
+    role = Text(
+        help_text=f"One of: {', '.join(role for role in roles.ROLE_SPELLINGS if role != roles.SUPER_ADMIN)}."
+    )
+
+
+class Suspension(Input):
+    reason = Text(required=False, allow_blank=True, allow_null=True)
+
+
+def snake_cased(body: Mapping[str, Any]) -> dict[str, Any]:
+    """Fields may also come inside `details`, where `?include=details` shows them."""
+    values = respelled({name: value for name, value in body.items() if name != "details"}, _CAMEL_CASE)
+    if not isinstance(details := body.get("details", {}), Mapping):
+        raise Invalid.field("details", "Must be an object.")
+    for name, value in respelled(details, _CAMEL_CASE).items():
+        if values.setdefault(name, value) != value:
+            raise Invalid.field(name, "Sent twice with different values.")
+    return values
+
+
+def read_edits(body: Mapping[str, Any], read_only: Mapping[str, Any]) -> dict[str, Any]:
+    return without_read_only(
+        snake_cased(body), read_only, is_harmless=partial(_is_harmless, read_only), advice=_CHANGED_ELSEWHERE
+    )
+
+
+def _is_harmless(current: Mapping[str, Any], name: str, value: Any) -> bool:
+    if name in ("updated_at", "last_login_at"):
+        # These move by themselves, so a copy fetched earlier may hold an earlier time.
+        return value is None or (
+            isinstance(value, int) and current["created_at"] <= value <= (current[name] or 0)
+        )
+    return name == "role" and isinstance(value, str) and roles.ROLE_SPELLINGS.get(value) == current[name]
+
+
+def etag(user: User) -> str:
+    """A sign-in changes the second part only, so it does not make an If-Match fail."""
+    return f'"{user.version}-{int(user.last_login_at.timestamp()) if user.last_login_at else 0}"'
+
+
+def versions_in_if_match(request: Request) -> list[int] | None:
+    header = request.META.get("HTTP_IF_MATCH", "*").strip()
+    if header == "*":
+        return None
+    return [int(version) for version in re.findall(r'(?:^|[\s,"])([0-9]{1,10})-[0-9]+', header)]
+
+
+def _clean_sort(text: str) -> Order:
+    key = clean_choice(text, _SORTS)
+    return Order(key.removeprefix("-"), descending=key.startswith("-"))
+
+
+def _clean_search(text: str) -> str:
+    return clean_text(text, 200, multiline=True)
+
+
+class UserFilters(Filters):
+    role = CleanedFilter(cleaner=clean_role, label=f"One of: {', '.join(roles.ROLE_SPELLINGS)}.")
+    status = CleanedFilter(cleaner=clean_status, label=f"One of: {', '.join(roles.STATUSES)}.")
+    department = CleanedFilter(cleaner=clean_text, label="The whole name, in any letter case.")
+    search = CleanedFilter(cleaner=_clean_search, label="Each word must occur in a name or the address.")
+    email = CleanedFilter(cleaner=partial(clean_text, max_length=254), label="The whole address.")
+    team = CleanedFilter(cleaner=id_cleaner("team", "team"), label="A team's id.")
+    mfa_enabled = CleanedFilter(cleaner=clean_true_or_false, label="true or false.")
+    updated_since = CleanedFilter(cleaner=clean_time, label="Unix seconds or ISO 8601.")
+    sort = CleanedFilter(
+        cleaner=_clean_sort, label=f"One of: {', '.join(SORT_KEYS)}. A leading - reverses it."
+    )
+
+
+def read_list_query(request: Request) -> tuple[Criteria, Order]:
+    if UserFilters.base_filters.keys().isdisjoint(request.query_params):
+        return EVERYONE, Order()
+    given = UserFilters.given(request, User.objects.none()).form.cleaned_data
+    order = given.pop("sort", None) or Order()
+    return Criteria(**given), order

@@ -1,0 +1,155 @@
+from typing import Any, cast
+
+from django.http import HttpResponse
+from drf_spectacular.utils import OpenApiParameter
+from rest_framework.request import Request
+
+from tenants.api.base import idempotent, route
+from tenants.api.envelope import no_content, reply
+from tenants.api.paging import Paging
+from tenants.api.schema import documented
+from tenants.values import clean_fields, clean_flag
+from users.access import policy
+from users.access.actions import Action
+from users.models import User
+from users.people import listing
+from users.people.api import inputs, shapes
+from users.people.api.base import PersonViewSet
+from users.people.api.inputs import (
+    IF_MATCH,
+    NewUser,
+    RoleChange,
+    Suspension,
+    UserChange,
+    UserFilters,
+    etag,
+    versions_in_if_match,
+)
+from users.people.api.shapes import UserDetail, UserProfile, UserRole, UserSummary
+from users.people.fields import EDIT_CLEANERS
+from users.people.queries import get_user
+from users.people.services import creation, lifecycle
+
+IF_NONE_MATCH = OpenApiParameter(
+    "If-None-Match", str, "header", description="An ETag; 304 if it is still current."
+)
+LEAVING = [
+    OpenApiParameter("reason", str, description="Kept in the audit log."),
+    OpenApiParameter(
+        "reassign_to", str, description="The id of the active user who takes over their tickets."
+    ),
+]
+
+
+class UserViewSet(PersonViewSet):
+    needs = {"list": "users:read", "create": "users:write"}
+    open_before_mfa = ("me",)
+
+    @documented("List users", returns=UserSummary, paged=True, filters=UserFilters)
+    def list(self, request: Request) -> HttpResponse:
+        """All statuses unless filtered, oldest first unless sorted."""
+        criteria, order = inputs.read_list_query(request)
+        paging = Paging.of(request.query_params)
+        if paging.cursor is not None:
+            rows, cursor = listing.cursor_page(
+                self.actor, criteria, order, cursor=paging.cursor, limit=paging.limit
+            )
+            return paging.continued(map(shapes.summary_of_row, rows), cursor)
+        rows, total = listing.numbered_page(
+            self.actor, criteria, order, offset=paging.offset, limit=paging.limit
+        )
+        return paging.numbered(map(shapes.summary_of_row, rows), total)
+
+    @documented("Create a user", body=NewUser, returns=UserSummary, status=201)
+    @idempotent()
+    def create(self, request: Request) -> HttpResponse:
+        values = inputs.snake_cased(self.body)
+        invite = clean_fields({"invite": values.pop("invite", False)}, {"invite": clean_flag})["invite"]
+        user = creation.create_user(actor=self.actor, values=values, invite=invite)
+        headers = {"Location": f"/v1/users/{user.public_id}", "ETag": etag(user)}
+        return reply(shapes.summary(user), 201, headers=headers)
+
+    @documented("Retrieve a user", returns=UserDetail, parameters=[IF_NONE_MATCH], also={304: None})
+    def retrieve(self, request: Request, id: str) -> HttpResponse:
+        user = get_user(self.actor, id)
+        if etag(user) in request.META.get("HTTP_IF_NONE_MATCH", ""):
+            return _tagged(no_content(304), user)
+        more = {"details": shapes.details(user)} if request.query_params.get("include") == "details" else {}
+        return _tagged(reply(shapes.detail(user) | more), user)
+
+    @documented("Get the current user", returns=UserProfile)
+    def me(self, request: Request) -> HttpResponse:
+        user = cast(User, request.user)
+        return _tagged(reply(self._profile(user)), user)
+
+    @documented("Update a user", body=UserChange, returns=UserProfile, parameters=[IF_MATCH])
+    def partial_update(self, request: Request, id: str) -> HttpResponse:
+        """Read-only fields are ignored if they are sent back unchanged."""
+        user = get_user(self.actor, self.person(id), Action.EDIT_PROFILE)
+        # First, so that a stale copy is told so, and not that one of its read-only fields differs.
+        lifecycle.check_version(user, versions_in_if_match(request))
+        values = inputs.read_edits(self.body, self._read_only_fields(user))
+        user = lifecycle.update_user(**self._write(id), values=values)
+        return _tagged(reply(self._profile(user)), user)
+
+    @documented("Update the current user", body=UserChange, returns=UserProfile, parameters=[IF_MATCH])
+    def update_me(self, request: Request) -> HttpResponse:
+        return self.partial_update(request, "me")
+
+    @documented("Change a user's role", body=RoleChange, returns=UserRole, parameters=[IF_MATCH])
+    def change_role(self, request: Request, id: str) -> HttpResponse:
+        """Applies to their very next request."""
+        get_user(self.actor, self.person(id), Action.CHANGE_ROLE)
+        user = lifecycle.change_role(**self._write(id), **self.parse(RoleChange))
+        return _tagged(reply(shapes.role(user)), user)
+
+    @documented("Deactivate a user", parameters=[*LEAVING, IF_MATCH])
+    def destroy(self, request: Request, id: str) -> HttpResponse:
+        """Ends their tokens, sessions, keys and mailed links at once. Their record stays."""
+        query = request.query_params
+        lifecycle.deactivate_user(
+            **self._write(id), reason=query.get("reason", ""), reassign_to=query.get("reassign_to")
+        )
+        return no_content()
+
+    @documented("Suspend a user", body=Suspension, returns=UserDetail, parameters=[IF_MATCH])
+    def suspend(self, request: Request, id: str) -> HttpResponse:
+        """Ends access as a deactivation does, but an identity provider cannot lift it."""
+        user = lifecycle.suspend_user(**self._write(id), **self.parse(Suspension))
+        return _tagged(reply(shapes.detail(user)), user)
+
+    @documented("Reactivate a user", returns=UserDetail, parameters=[IF_MATCH])
+    def reactivate(self, request: Request, id: str) -> HttpResponse:
+        """They can sign in again. Their old tokens and keys stay dead."""
+        user = lifecycle.reactivate_user(**self._write(id))
+        return _tagged(reply(shapes.detail(user)), user)
+
+    def _write(self, user_id: str) -> dict[str, Any]:
+        return {
+            "actor": self.actor,
+            "user_id": self.person(user_id),
+            "if_version": versions_in_if_match(self.request),
+        }
+
+    def _profile(self, user: User) -> dict[str, Any]:
+        is_self = user.id == self.actor.user_id
+        return shapes.profile(user, self.actor.permissions if is_self else policy.PERMISSIONS[user.role_id])
+
+    def _read_only_fields(self, user: User) -> dict[str, Any]:
+        shown = inputs.snake_cased(self._profile(user)) | shapes.detail(user)
+        return {name: value for name, value in shown.items() if name not in EDIT_CLEANERS}
+
+
+def _tagged(response: HttpResponse, user: User) -> HttpResponse:
+    response["ETag"] = etag(user)
+    return response
+
+
+urlpatterns = [
+    route("users", UserViewSet, get="list", post="create"),
+    route("users/me", UserViewSet, get="me", patch="update_me"),
+    route("users/<id>", UserViewSet, get="retrieve", patch="partial_update", delete="destroy"),
+    route("users/<id>/role", UserViewSet, put="change_role"),
+    route("users/<id>/suspend", UserViewSet, post="suspend"),
+    route("users/<id>/reactivate", UserViewSet, post="reactivate"),
+]

@@ -1,0 +1,113 @@
+"""The fields of a person. The API, forms, files, SCIM, export and erasure all read this list.
+
+An entry that gives only a name is a line of text that admins and feeds edit, and that is exported and erased.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+
+from tenants.values import Cleaner, clean_locale, clean_text, clean_timezone
+from users.access.actions import Action
+from users.people.values import clean_avatar_url, clean_email, clean_role, clean_status
+
+SCIM_ENTERPRISE = "urn:ietf:params:scim:schemas:extension:enterprise:2.0:User"
+
+
+@dataclass(frozen=True)
+class Field:
+    # Of the User model's field, and in the API, which also takes it in camelCase.
+    name: str
+    # What it takes to change it. Everyone has EDIT_PROFILE for themselves.
+    right: Action = Action.EDIT_RECORD
+    # Without a cleaner it is text of at most max_length characters.
+    cleaner: Cleaner | None = None
+    max_length: int = 255
+    multiline: bool = False
+    never_empty: bool = False
+    exported: bool = True
+    # Erasure puts a personal field back to the model's default.
+    personal: bool = True
+    # Whether it may quote other people, whose erasure must then look here.
+    free_text: bool = False
+    # Column headers besides its name, the preferred one first. The long lists are in batches/files/headers.py.
+    headers: tuple[str, ...] = ()
+    # The path of the SCIM attribute that is stored here, such as ("title",) or ("name", "givenName").
+    scim: tuple[str, ...] = ()
+    # For forms. The label defaults to the name.
+    label: str = ""
+    hint: str = ""
+    autocomplete: str = ""
+    # For the OpenAPI document.
+    api_hint: str = ""
+
+    @property
+    def clean(self) -> Cleaner:
+        return self.cleaner or partial(clean_text, max_length=self.max_length, multiline=self.multiline)
+
+    @property
+    def camel_case(self) -> str:
+        first, *others = self.name.split("_")
+        return first + "".join(word.capitalize() for word in others)
+
+
+_OWN = Action.EDIT_PROFILE
+
+FIELDS = (
+    Field(
+        "email",
+        Action.CHANGE_EMAIL,
+        clean_email,
+        254,
+        never_empty=True,
+        api_hint="Only admins may change it.",
+    ),
+    Field("first_name", _OWN, max_length=150, scim=("name", "givenName"), autocomplete="given-name"),
+    Field("last_name", _OWN, max_length=150, scim=("name", "familyName"), autocomplete="family-name"),
+    Field(
+        "display_name",
+        _OWN,
+        free_text=True,
+        hint="Shown in place of the first and last name.",
+        autocomplete="nickname",
+    ),
+    Field("department", _OWN, max_length=150, free_text=True, scim=(SCIM_ENTERPRISE, "department")),
+    Field("bio", _OWN, max_length=5000, multiline=True, free_text=True),
+    Field(
+        "locale",
+        _OWN,
+        clean_locale,
+        35,
+        never_empty=True,
+        hint="A language tag, such as en-US.",
+        autocomplete="language",
+        api_hint="A BCP 47 tag, such as en-US.",
+    ),
+    Field(
+        "timezone",
+        _OWN,
+        clean_timezone,
+        64,
+        never_empty=True,
+        label="Time zone",
+        api_hint="An IANA name, such as America/New_York.",
+    ),
+    Field(
+        "avatar_url",
+        _OWN,
+        clean_avatar_url,
+        2048,
+        label="Picture address",
+        hint="An http or https link to a photo.",
+    ),
+)
+
+BY_NAME = {field.name: field for field in FIELDS}
+EXPORTED = tuple(field.name for field in FIELDS if field.exported)
+PERSONAL = tuple(field.name for field in FIELDS if field.personal)
+FREE_TEXT = tuple(field.name for field in FIELDS if field.free_text)
+
+EDIT_CLEANERS: dict[str, Cleaner] = {field.name: field.clean for field in FIELDS}
+# What everyone may edit about themselves.
+PROFILE_CLEANERS: dict[str, Cleaner] = {field.name: field.clean for field in FIELDS if field.right is _OWN}
+# The role and the status are not in the list: each has its own routes, rules and events.
+USER_CLEANERS: dict[str, Cleaner] = {**EDIT_CLEANERS, "role": clean_role, "status": clean_status}

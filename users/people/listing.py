@@ -1,0 +1,211 @@
+"""The user list: filters, search, sorting and exact totals."""
+
+from collections import Counter
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cache, partial
+from typing import Any
+from uuid import UUID
+
+from django.db import connection, models
+from django.db.models import F, Func, Q, QuerySet, Sum, Value
+from django.db.models.functions import StrIndex
+from django.db.models.lookups import GreaterThan
+
+from tenants.actor import Actor
+from tenants.db.paging import DEEP_OFFSET, Order, page_after, page_of, page_of_few
+from tenants.db.prepared import PreparedQuery, Slot
+from users import roles
+from users.models import AccountLink, User, UserCount
+from users.models.user import LAST_LOGIN_ORDER
+from users.people import queries
+from users.people.queries import require_list, users
+from users.text import caseless, fold
+
+SORT_KEYS = {
+    "name": "sort_name",
+    "email": "email",
+    "created_at": "created_at",
+    "last_login_at": "last_login_order",
+}
+COLUMNS = (
+    "id",
+    "email",
+    "display_name",
+    "first_name",
+    "last_name",
+    "avatar_url",
+    "role_id",
+    "department",
+    "status",
+    "created_at",
+)
+# Up to this size, reading an organization's own rows beats the trigram index that all organizations share.
+SMALL_ORGANIZATION = 5000
+
+
+@dataclass(frozen=True, slots=True)
+class Criteria:
+    role: str | None = None
+    status: str | None = None
+    department: str | None = None
+    mfa_enabled: bool | None = None
+    search: str | None = None
+    email: str | None = None
+    team: UUID | None = None
+    updated_since: datetime | None = None
+
+    @property
+    def has_stored_count(self) -> bool:
+        return not (self.search or self.email or self.team or self.updated_since)
+
+    is_tallied = has_stored_count  # Its released name.
+
+
+EVERYONE = Criteria()
+
+
+@dataclass(frozen=True)
+class _Slice:
+    """The criteria that stored counts cover, less the texts that vary. There are few, so each is compiled once."""
+
+    role: str | None = None
+    status: str | None = None
+    mfa_enabled: bool | None = None
+    by_department: bool = False
+
+    @classmethod
+    def of(cls, criteria: Criteria) -> "_Slice":
+        return cls(criteria.role, criteria.status, criteria.mfa_enabled, criteria.department is not None)
+
+    def users(self, organization_id: Any, department_key: Any) -> QuerySet[User]:
+        rows = User.objects.within(organization_id).filter(self._conditions(department_key))
+        if self.status and self.status != roles.ACTIVE:
+            # SQLite uses a partial index only when the query repeats its condition.
+            rows = rows.exclude(status=roles.ACTIVE)
+        return rows.alias(last_login_order=LAST_LOGIN_ORDER)
+
+    def counts(self, organization_id: Any, department_key: Any) -> QuerySet[UserCount]:
+        rows = UserCount.objects.within(organization_id).filter(self._conditions(department_key))
+        return rows if self.by_department else rows.filter(department_key=None)
+
+    def _conditions(self, department_key: Any) -> Q:
+        columns = {"role": self.role, "status": self.status, "mfa_enabled": self.mfa_enabled}
+        given = {column: value for column, value in columns.items() if value is not None}
+        return Q(**given, department_key=department_key) if self.by_department else Q(**given)
+
+
+_SLOTS = (Slot("organization_id", models.CharField()), Slot("department_key", models.CharField()))
+
+
+@cache
+def _total_query(part: _Slice) -> PreparedQuery:
+    return PreparedQuery(lambda: part.counts(*_SLOTS).values_list(Func("count", function="SUM")))
+
+
+@cache
+def _page_query(part: _Slice, order: Order) -> PreparedQuery:
+    # With a filter or a sort, the best index depends on the organization, so no plan may be kept.
+    is_plain = part == _Slice() and order == Order()
+    return PreparedQuery(
+        lambda: order.sort(part.users(*_SLOTS)).values_list(*COLUMNS), paged=True, keep_plan=is_plain
+    )
+
+
+def _slot_values(organization_id: str, criteria: Criteria) -> dict[str, str]:
+    return {"organization_id": organization_id, "department_key": caseless(criteria.department or "")}
+
+
+def matching(actor: Actor, criteria: Criteria) -> QuerySet[User]:
+    require_list(actor)
+    rows = _Slice.of(criteria).users(**_slot_values(actor.organization_id, criteria))
+    if criteria.email:
+        rows = rows.filter(email=criteria.email.strip().lower())
+    if criteria.team:
+        rows = rows.filter(memberships__team=criteria.team)
+    if criteria.updated_since:
+        rows = rows.filter(updated_at__gte=criteria.updated_since)
+    return search(actor, rows, criteria.search) if criteria.search else rows
+
+
+def search(actor: Actor, rows: QuerySet[User], text: str) -> QuerySet[User]:
+    indexed = (
+        connection.vendor == "postgresql" and organization_size(actor.organization_id) > SMALL_ORGANIZATION
+    )
+    for word in dict.fromkeys(fold(text).split()):
+        if indexed:
+            rows = rows.filter(search_text__contains=word)
+        else:
+            rows = rows.filter(GreaterThan(StrIndex("search_text", Value(word)), 0))
+    return rows
+
+
+def organization_size(organization_id: str) -> int:
+    return _stored_count(organization_id, EVERYONE)
+
+
+def count(actor: Actor, criteria: Criteria) -> int:
+    require_list(actor)
+    return (
+        _stored_count(actor.organization_id, criteria)
+        if criteria.has_stored_count
+        else matching(actor, criteria).count()
+    )
+
+
+def _stored_count(organization_id: str, criteria: Criteria) -> int:
+    [(total,)] = _total_query(_Slice.of(criteria)).rows(**_slot_values(organization_id, criteria))
+    return total or 0
+
+
+def numbered_page(
+    actor: Actor, criteria: Criteria, order: Order, *, offset: int, limit: int
+) -> tuple[list[Any], int]:
+    """Rows of COLUMNS, and the exact total."""
+    if not criteria.has_stored_count:
+        hits = matching(actor, criteria).values_list(*COLUMNS)
+        few = page_of_few(hits, order, offset=offset, limit=limit)
+        return few or page_of(order.sort(hits), offset=offset, limit=limit, count=hits.count)
+    if offset >= DEEP_OFFSET:
+        rows = order.sort(matching(actor, criteria)).values_list(*COLUMNS)
+        return page_of(rows, offset=offset, limit=limit, count=partial(count, actor, criteria))
+    if offset >= (total := count(actor, criteria)):
+        return [], total
+    values = _slot_values(actor.organization_id, criteria)
+    return _page_query(_Slice.of(criteria), order).rows(**values, offset=offset, limit=limit), total
+
+
+def cursor_page(
+    actor: Actor, criteria: Criteria, order: Order, *, cursor: str, limit: int
+) -> tuple[list[Any], str | None]:
+    """Rows that start with COLUMNS, and the next cursor."""
+    return page_after(matching(actor, criteria).values_list(*COLUMNS), order, cursor=cursor, limit=limit)
+
+
+def pending_invitations(actor: Actor) -> QuerySet[User]:
+    """People whose invitation still works, and who have not signed in some other way since."""
+    invitations = (
+        AccountLink.objects.within(actor.organization_id)
+        .filter(AccountLink.live(), purpose=AccountLink.Purpose.INVITATION)
+        .exclude(user__last_login_at__gt=F("created_at"))
+    )
+    return users(actor).filter(pk__in=invitations.values("user"))
+
+
+@dataclass(frozen=True)
+class Department:
+    name: str
+    count: int
+
+
+def departments(actor: Actor) -> list[Department]:
+    """Largest first. People without a department are counted under the empty name."""
+    queries.require_list(actor)
+    counts = UserCount.objects.within(actor.organization_id).exclude(department_key=None)
+    spellings = counts.values_list("department_key", "department").annotate(total=Sum("count"))
+    names: dict[str, str] = {}
+    totals: Counter[str] = Counter()
+    # Spellings that differ only in letter case are one department, named by the commonest.
+    for key, name, total in sorted(spellings, key=lambda row: (-row[2], row[1])):
+        totals[names.setdefault(key, name)] += int(total)
+    return [Department(name, total) for name, total in totals.most_common() if total]

@@ -1,0 +1,81 @@
+"""Finds single people, and narrows querysets of them."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import timedelta
+from uuid import UUID
+
+from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.utils import timezone
+
+from tenants.actor import Actor
+from tenants.db.bulk import chunks
+from tenants.db.scoping import one
+from tenants.errors import Invalid, NotFound
+from tenants.ids import parse_id, read_id
+from users import roles
+from users.access import policy
+from users.access.actions import Action
+from users.models import ApiKey, User
+from users.people.values import clean_email
+
+UserId = UUID | str
+
+DORMANT_DAYS = 90
+
+
+def require_list(actor: Actor) -> None:
+    if not policy.is_directory(actor):
+        actor.require("users:read")
+
+
+def users(actor: Actor) -> QuerySet[User]:
+    require_list(actor)
+    return User.objects.within(actor.organization_id)
+
+
+def get_user(actor: Actor, user_id: UserId, action: Action = Action.READ, *, lock: bool = False) -> User:
+    """Another organization's id is not found; one in the actor's own may still be forbidden."""
+    rows = User.objects.visible_to(actor).filter(pk=parse_id("usr", user_id))
+    user = one(locked(rows) if lock else rows)
+    policy.require(actor, action, user)
+    return user
+
+
+def get_by_email(actor: Actor, email: str) -> User:
+    with suppress(ValueError):
+        for user in users(actor).filter(email=clean_email(email)):
+            return user
+    raise NotFound(f"Nobody in {actor.organization.slug} has the address {email!r}.")
+
+
+def locked(rows: QuerySet[User]) -> QuerySet[User]:
+    # Always in id order, against deadlocks. no_key lets these people start sessions meanwhile.
+    return rows.select_for_update(no_key=True, of=["self"]).order_by("pk")
+
+
+def lock_users(actor: Actor, user_ids: Iterable[UUID]) -> list[User]:
+    rows = locked(User.objects.within_by_own_key(actor.organization_id))
+    return [user for chunk in chunks(sorted(user_ids)) for user in rows.filter(id__among=chunk)]
+
+
+def get_successor(organization_id: str, user_id: UserId, *, leaver_id: UUID | None = None) -> User:
+    """The person named in `reassign_to`."""
+    candidates = User.objects.within(organization_id).filter(status=roles.ACTIVE)
+    successor = candidates.filter(pk__in=filter(None, [read_id("usr", user_id)])).first()
+    if successor is None:
+        raise Invalid.field("reassign_to", "Must be the id of an active user of this organization.")
+    if successor.id == leaver_id:
+        raise Invalid.field("reassign_to", "Must be someone other than the person who is leaving.")
+    return successor
+
+
+def dormant(rows: QuerySet[User], days: int, *, service_accounts: bool = False) -> QuerySet[User]:
+    """Active people not seen for `days`. Someone who never signed in counts from their creation."""
+    cutoff = timezone.now() - timedelta(days=days)
+    unseen = Q(last_login_at__lt=cutoff) | Q(last_login_at=None, created_at__lt=cutoff)
+    rows = rows.filter(unseen, status=roles.ACTIVE)
+    if not service_accounts:
+        return rows.exclude(role=roles.API_SERVICE)
+    keys = ApiKey.objects.across_organizations().filter(user=OuterRef("pk"), last_used_at__gte=cutoff)
+    return rows.exclude(Exists(keys))

@@ -1,0 +1,116 @@
+"""Changes users' profile, address, role and status, one or many. Every rule for such a change is here."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from django.db import transaction
+
+from tenants.actor import Actor
+from tenants.audit import services as audit
+from tenants.errors import Conflict
+from tenants.values import clean_fields
+from users import hooks, roles
+from users.access import policy
+from users.access.actions import Action
+from users.hooks import Differences
+from users.models import User
+from users.people.fields import BY_NAME, USER_CLEANERS
+from users.people.services import guards, store
+
+_STATUS_ACTIONS = {
+    roles.ACTIVE: Action.REACTIVATE,
+    roles.INACTIVE: Action.DEACTIVATE,
+    roles.SUSPENDED: Action.SUSPEND,
+}
+_STATUS_EVENTS = {
+    roles.ACTIVE: "user.reactivated",
+    roles.INACTIVE: "user.deactivated",
+    roles.SUSPENDED: "user.suspended",
+}
+
+
+@dataclass(slots=True)
+class Change:
+    """New values for a user that this transaction has locked. `details` goes into the audit entries."""
+
+    user: User
+    values: Mapping[str, Any]
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+
+def check_change(actor: Actor, user: User, values: Mapping[str, Any]) -> Differences:
+    """What would change, as {field: {"old", "new"}}, or a refusal. It writes nothing, so previews use it."""
+    differences = {}
+    for name, new in clean_fields(values, USER_CLEANERS).items():
+        if (old := getattr(user, _column(name))) != new:
+            differences[name] = {"old": old, "new": new}
+    for action in dict.fromkeys(_action_for(name, each["new"]) for name, each in differences.items()):
+        policy.require(actor, action, user)
+    if "role" in differences:
+        policy.require_grant(actor, differences["role"]["new"])
+    if differences and user.erased_at:
+        raise Conflict("This person was erased. Their record can no longer be changed.")
+    return differences
+
+
+@transaction.atomic
+def change_users(*, actor: Actor, changes: Sequence[Change]) -> list[Differences]:
+    """Apply all of the changes or none. The users are updated in place."""
+    outcomes = [check_change(actor, change.user, change.values) for change in changes]
+    effective = [
+        (change, differences) for change, differences in zip(changes, outcomes, strict=True) if differences
+    ]
+    by_organization = defaultdict(list)
+    for change, differences in effective:
+        by_organization[change.user.organization_id].append((change.user, differences))
+    for organization_id, edits in by_organization.items():
+        _write(organization_id, edits)
+        hooks.revoke.run(organization_id, edits)
+    audit.record_all(actor, [entry for each in effective for entry in _entries(*each)])
+    return outcomes
+
+
+def _column(name: str) -> str:
+    return "role_id" if name == "role" else name
+
+
+def _action_for(name: str, new: Any) -> Action:
+    if name == "status":
+        return _STATUS_ACTIONS[new]
+    return Action.CHANGE_ROLE if name == "role" else BY_NAME[name].right
+
+
+def _write(organization_id: str, edits: list[tuple[User, Differences]]) -> None:
+    vacated_roles = set()
+    rows = []
+    for user, differences in edits:
+        columns = {_column(name): difference["new"] for name, difference in differences.items()}
+        if user.is_active and ("role" in differences or "status" in differences):
+            vacated_roles.add(user.role_id)
+        if "status" in differences:
+            columns["access_epoch"] = user.access_epoch + 1
+        rows.append((user, columns))
+    with guards.claiming_emails(
+        organization_id, [columns["email"] for _, columns in rows if "email" in columns]
+    ):
+        store.update(rows)
+    if roles.ORG_ADMIN in vacated_roles:
+        guards.keep_an_org_admin(organization_id)
+    if roles.SUPER_ADMIN in vacated_roles:
+        guards.keep_a_super_admin()
+
+
+def _entries(change: Change, differences: Differences) -> list[audit.Entry]:
+    """Role and status have events of their own, since receivers act on them."""
+    by_type: dict[str, Differences] = defaultdict(dict)
+    for name, difference in differences.items():
+        if name == "status":
+            by_type[_STATUS_EVENTS[difference["new"]]][name] = difference
+        else:
+            by_type["user.role_changed" if name == "role" else "user.updated"][name] = difference
+    return [
+        audit.Entry(event_type, change.user, changed, change.details)
+        for event_type, changed in by_type.items()
+    ]

@@ -1,0 +1,94 @@
+"""Creates users, one or many, for every door."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from django.db import transaction
+from django.db.models.base import ModelState
+from django.utils import timezone
+
+from tenants.actor import Actor
+from tenants.audit import services as audit
+from tenants.errors import Forbidden
+from tenants.ids import new_uuids
+from tenants.models import Organization
+from tenants.values import clean_fields
+from users import roles
+from users.access import policy
+from users.access.actions import Action
+from users.models import User
+from users.people.fields import FIELDS, USER_CLEANERS
+from users.people.services import guards, invitations, store
+
+_DEFAULTED = ("role", "status", "locale", "timezone")
+_FOR_ADMINS = [field.name for field in FIELDS if field.right is Action.EDIT_RECORD]
+
+
+def check_new_user(actor: Actor, values: Mapping[str, Any]) -> dict[str, Any]:
+    """The cleaned values with their defaults, or a refusal. It reads and writes nothing."""
+    if not policy.grantable_roles(actor):
+        raise Forbidden("You may not create users.")
+    cleaned = _with_defaults(actor, values)
+    policy.require_grant(actor, cleaned["role"])
+    if (given := [name for name in _FOR_ADMINS if cleaned.get(name)]) and not policy.edits_records(actor):
+        raise Forbidden(details=dict.fromkeys(given, "Only an admin may set this."))
+    return cleaned
+
+
+@transaction.atomic
+def create_user(*, actor: Actor, values: Mapping[str, Any], invite: bool = False) -> User:
+    [user] = create_users(actor=actor, people=[values])
+    if invite:
+        invitations.invite_user(actor=actor, user_id=user.id)
+    return user
+
+
+def create_users(
+    *, actor: Actor, people: Sequence[Mapping[str, Any]], details: Mapping[str, Any] | None = None
+) -> list[User]:
+    """`details` goes into each audit entry. Pass a large import in chunks, inside one transaction."""
+    return _insert(actor, [check_new_user(actor, values) for values in people], details or {})
+
+
+def create_super_admin(*, actor: Actor, email: str) -> User:
+    """The one way to this role that needs no other super_admin, so it is for operators alone."""
+    if actor.user_id is not None or not actor.may("*"):
+        raise Forbidden("Only the createsuperuser command may do this.")
+    return _insert(actor, [_with_defaults(actor, {"email": email, "role": roles.SUPER_ADMIN})], {})[0]
+
+
+def _with_defaults(actor: Actor, values: Mapping[str, Any]) -> dict[str, Any]:
+    given = {name: value for name, value in values.items() if value is not None or name not in _DEFAULTED}
+    return {
+        "role": roles.USER,
+        "status": roles.ACTIVE,
+        "locale": actor.organization.default_locale,
+        "timezone": actor.organization.default_timezone,
+        **clean_fields({"email": None, **given}, USER_CLEANERS),
+    }
+
+
+@transaction.atomic
+def _insert(actor: Actor, people: list[dict[str, Any]], details: Mapping[str, Any]) -> list[User]:
+    users = _new_users(actor.organization, people)
+    with guards.claiming_emails(actor.organization_id, [user.email for user in users]):
+        store.insert(users)
+    entries = zip(users, map(audit.created, people), strict=True)
+    audit.record_all(
+        actor, [audit.Entry("user.created", user, changes, details) for user, changes in entries]
+    )
+    return users
+
+
+def _new_users(organization: Organization, people: list[dict[str, Any]]) -> list[User]:
+    now = timezone.now()
+    blank = User(organization=organization, created_at=now, updated_at=now)
+    users = []
+    for values, user_id in zip(people, new_uuids(len(people)), strict=True):
+        # Copying takes a fraction of the time that User() does, which shows in a large import.
+        user = User.__new__(User)
+        vars(user).update(vars(blank), **values, id=user_id, _state=ModelState())
+        user.role_id = vars(user).pop("role")
+        user._state.fields_cache = {"organization": organization}
+        users.append(user)
+    return users

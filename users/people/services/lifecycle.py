@@ -1,0 +1,88 @@
+"""One function for each change to one user. `if_version` lists the versions that the caller expects."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from django.db import transaction
+
+from tenants.actor import Actor
+from tenants.errors import Conflict, PreconditionFailed
+from tenants.values import clean_fields
+from users import roles
+from users.access.actions import Action
+from users.models import User
+from users.people.fields import EDIT_CLEANERS
+from users.people.queries import UserId, get_successor, get_user
+from users.people.services.changes import Change, change_users
+from users.people.values import clean_reason
+
+Versions = Collection[int] | None
+
+
+@transaction.atomic
+def update_user(
+    *, actor: Actor, user_id: UserId, values: Mapping[str, Any], if_version: Versions = None
+) -> User:
+    user = lock_user(actor, user_id, Action.EDIT_PROFILE, if_version)
+    return _apply(actor, Change(user, clean_fields(values, EDIT_CLEANERS)))
+
+
+@transaction.atomic
+def change_role(*, actor: Actor, user_id: UserId, role: str, if_version: Versions = None) -> User:
+    return _apply(actor, Change(lock_user(actor, user_id, Action.CHANGE_ROLE, if_version), {"role": role}))
+
+
+@transaction.atomic
+def deactivate_user(
+    *,
+    actor: Actor,
+    user_id: UserId,
+    reason: str = "",
+    reassign_to: UserId | None = None,
+    if_version: Versions = None,
+) -> User:
+    user = lock_user(actor, user_id, Action.DEACTIVATE, if_version)
+    successor = get_successor(user.organization_id, reassign_to, leaver_id=user.id) if reassign_to else None
+    return _apply(actor, Change(user, {"status": roles.INACTIVE}, leaving_details(reason, successor)))
+
+
+@transaction.atomic
+def suspend_user(*, actor: Actor, user_id: UserId, reason: str = "", if_version: Versions = None) -> User:
+    user = lock_user(actor, user_id, Action.SUSPEND, if_version)
+    if user.status == roles.INACTIVE:
+        raise Conflict(
+            "This user is inactive and already has no access. Only an active user can be suspended."
+        )
+    return _apply(actor, Change(user, {"status": roles.SUSPENDED}, _reason(reason)))
+
+
+@transaction.atomic
+def reactivate_user(*, actor: Actor, user_id: UserId, if_version: Versions = None) -> User:
+    return _apply(
+        actor, Change(lock_user(actor, user_id, Action.REACTIVATE, if_version), {"status": roles.ACTIVE})
+    )
+
+
+def leaving_details(reason: str, successor: User | None) -> dict[str, Any]:
+    """What a user.deactivated event tells the ticket system."""
+    return {**_reason(reason), "reassign_to": successor.public_id if successor else None}
+
+
+def lock_user(actor: Actor, user_id: UserId, action: Action, if_version: Versions = None) -> User:
+    user = get_user(actor, user_id, action, lock=True)
+    check_version(user, if_version)
+    return user
+
+
+def check_version(user: User, if_version: Versions) -> None:
+    if if_version is not None and user.version not in if_version:
+        raise PreconditionFailed
+
+
+def _reason(reason: str) -> dict[str, Any]:
+    return {"reason": clean_fields({"reason": reason}, {"reason": clean_reason})["reason"] or None}
+
+
+def _apply(actor: Actor, change: Change) -> User:
+    change_users(actor=actor, changes=[change])
+    return change.user
