@@ -122,7 +122,8 @@ class Product(Installation):
         return self.run("deactivate_users", "--file", file, "--organization", slug, "--apply", "--force")
 
     def server_command(self, port: int) -> list[str]:
-        return ["manage.py", "serve", "--port", str(port), "--workers", "2"]
+        pinned = ["--pin-cores"] if len(os.sched_getaffinity(0)) == 2 else []
+        return ["manage.py", "serve", "--port", str(port), "--workers", "2", *pinned]
 
     def token(self, slug: str) -> str:
         return self.run("issue_token", admin(slug), "--organization", slug, "--minutes", 1440).output

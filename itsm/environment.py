@@ -35,6 +35,15 @@ def whole_number(name: str, default: int, least: int = 0) -> int:
     return int(value)
 
 
+def flag(name: str) -> bool:
+    return choice(name, ("1", "true", "yes", "on", "0", "false", "no", "off"), "0") in (
+        "1",
+        "true",
+        "yes",
+        "on",
+    )
+
+
 def choice(name: str, choices: Collection[str], default: str) -> str:
     value = text(name, default).lower()
     if value not in choices:

@@ -10,10 +10,11 @@ from django.http import HttpRequest, HttpResponse
 from django.template.loader import render_to_string
 
 from tenants import errors
-from tenants.api.envelope import as_refusal
+from tenants.api.envelope import as_refusal, failure
 
 logger = logging.getLogger(__name__)
 
+API_PREFIXES = ("/v1/", "/scim/", "/.well-known/")
 _TITLES = {
     400: "This request cannot be used",
     401: "You are not signed in",
@@ -26,7 +27,13 @@ _TITLES = {
 _CRASHED = "The fault is on our side. If it happens again, give your administrator the reference below."
 
 
+def is_for_api(request: HttpRequest) -> bool:
+    return f"{request.path_info}/".startswith(API_PREFIXES)
+
+
 def render(request: HttpRequest, refusal: errors.Refusal, title: str = "") -> HttpResponse:
+    if is_for_api(request):
+        return failure(refusal)
     context = {
         "product": settings.ITSM_PRODUCT_NAME,
         "status": refusal.status,

@@ -6,6 +6,7 @@ from typing import Any
 from django.conf import settings
 from django.http import HttpRequest, HttpResponse
 from django.urls import Resolver404, get_resolver
+from django.utils.module_loading import import_string
 
 from itsm import bodies, error_pages, proxies
 from itsm.monitoring.logs import current_request_id
@@ -15,12 +16,22 @@ from users.batches.files.limits import MAX_FILE_BYTES, MIB
 
 Handler = Callable[[HttpRequest], HttpResponse]
 
-API_PREFIXES = ("/v1/", "/scim/", "/.well-known/")
 CONTENT_SECURITY_POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; font-src 'self'; "
     "connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
 )
 
+_FOR_PAGES = {
+    "whitenoise.middleware.WhiteNoiseMiddleware",
+    "itsm.middleware.ContentSecurityPolicyMiddleware",
+    "itsm.middleware.BodyLimitMiddleware",
+    "django.contrib.sessions.middleware.SessionMiddleware",
+    "django.middleware.common.CommonMiddleware",
+    "django.middleware.csrf.CsrfViewMiddleware",
+    "users.credentials.browser.BrowserAuthenticationMiddleware",
+    "django.contrib.messages.middleware.MessageMiddleware",
+    "django.middleware.clickjacking.XFrameOptionsMiddleware",
+}
 _REQUEST_ID = re.compile(r"[A-Za-z0-9._-]{8,64}")
 
 
@@ -52,17 +63,34 @@ class RequestContextMiddleware(Middleware):
 
 
 class ApiShortcutMiddleware(Middleware):
-    """Calls API views directly: they use no cookies, so the middleware below would only cost time."""
+    """Calls API views directly: they use no cookies, so the middleware for pages would only cost time.
+
+    If an operator has added middleware that this would skip, API requests go through the whole list.
+    """
+
+    def __init__(self, get_response: Handler) -> None:
+        super().__init__(get_response)
+        position = settings.MIDDLEWARE.index(f"{__name__}.ApiShortcutMiddleware")
+        before, after = settings.MIDDLEWARE[:position], settings.MIDDLEWARE[position + 1 :]
+        # Django calls these methods around the view, however early in the list their middleware is.
+        around_view = ("process_view", "process_exception", "process_template_response")
+        self._may_skip = _FOR_PAGES.issuperset(after) and not any(
+            hasattr(import_string(name), method) for name in before for method in around_view
+        )
 
     def __call__(self, request: Any) -> HttpResponse:
-        if not f"{request.path_info}/".startswith(API_PREFIXES):
+        if not error_pages.is_for_api(request):
             return self.get_response(request)
         try:
             request.get_host()
-            request.resolver_match = match = get_resolver().resolve(request.path_info.removesuffix("/"))
-            response = match.func(request, *match.args, **match.kwargs)
-            if hasattr(response, "render"):
-                response.render()
+            request.path_info = request.path_info.removesuffix("/")
+            request.resolver_match = match = get_resolver().resolve(request.path_info)
+            if self._may_skip:
+                response = match.func(request, *match.args, **match.kwargs)
+                if hasattr(response, "render"):
+                    response.render()
+            else:
+                response = self.get_response(request)
         except Resolver404:
             response = failure(NotFound("There is no such route. /docs lists them."))
         except Exception as error:
@@ -82,7 +110,8 @@ class BodyLimitMiddleware(Middleware):
     """Django would write an upload of any size to disk, before it knows who sent it."""
 
     def __call__(self, request: HttpRequest) -> HttpResponse:
-        if bodies.is_too_large(request.META):
+        # API routes have limits of their own, which they apply after authentication.
+        if bodies.is_too_large(request.META) and not error_pages.is_for_api(request):
             message = f"That is too much to send at once. A file may be at most {MAX_FILE_BYTES // MIB} MiB."
             return error_pages.render(request, TooLarge(message))
         return self.get_response(request)

@@ -19,7 +19,7 @@ ITSM_LOG_LEVEL = env.choice("ITSM_LOG_LEVEL", ("info", "warning", "error"), "inf
 ITSM_THREADS = env.whole_number("ITSM_THREADS", 8, least=1)
 ITSM_PRODUCT_NAME = "ITSM Directory"
 
-DEBUG = False
+DEBUG = env.flag("ITSM_DEBUG")
 SECRET_KEY = env.text("ITSM_SECRET_KEY") or data_dir.stored_secret(ITSM_DATA_DIR)
 SECRET_KEY_FALLBACKS = env.items("ITSM_OLD_SECRET_KEYS")
 
@@ -95,7 +95,7 @@ MIDDLEWARE = [
     *(["corsheaders.middleware.CorsMiddleware"] if CORS_ALLOWED_ORIGINS else []),
     "django.middleware.security.SecurityMiddleware",
     "itsm.middleware.ApiShortcutMiddleware",
-    # From here on, only pages.
+    # API requests skip the rest, unless you add something to it.
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "itsm.middleware.ContentSecurityPolicyMiddleware",
     "itsm.middleware.BodyLimitMiddleware",
@@ -182,6 +182,10 @@ USE_I18N = False
 
 REST_FRAMEWORK = {
     "DEFAULT_AUTHENTICATION_CLASSES": ["users.credentials.authentication.BearerAuthentication"],
+    "DEFAULT_PERMISSION_CLASSES": [
+        "tenants.api.permissions.SignedIn",
+        "tenants.api.permissions.HasPermission",
+    ],
     "DEFAULT_PARSER_CLASSES": ["rest_framework.parsers.JSONParser"],
     "DEFAULT_RENDERER_CLASSES": ["rest_framework.renderers.JSONRenderer"],
     "DEFAULT_METADATA_CLASS": None,

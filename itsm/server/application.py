@@ -25,8 +25,10 @@ class Application(WSGIHandler):
             self._observers.append(RequestLog().add)
         if settings.ITSM_METRICS_TOKEN:
             self._observers.append(metrics.count)
-        # With DEBUG off, an in-process cache and the same check after each request, these only cost time.
-        signals.request_started.disconnect(reset_queries)
+        # These only cost time: no queries are logged, the cache is in this process, and connections are
+        # checked after each request as well.
+        if not settings.DEBUG:
+            signals.request_started.disconnect(reset_queries)
         signals.request_started.disconnect(close_old_connections)
         signals.request_finished.disconnect(close_caches)
 

@@ -23,7 +23,7 @@ from itsm.server.address import Address
 _STOP_SIGNALS = {signal.SIGINT, signal.SIGTERM}
 
 
-def run(address: Address, workers: int) -> None:
+def run(address: Address, workers: int, *, pin_cores: bool = False) -> None:
     """Returns after SIGTERM or SIGINT, once the requests in progress are answered."""
     server = Granian(
         "itsm.wsgi:application",
@@ -48,7 +48,9 @@ def run(address: Address, workers: int) -> None:
         # prometheus_client reads this when it is first imported.
         os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
         _preload()
-        server.serve(target_loader=partial(_start_worker, workers, Path(folder)), wrap_loader=False)
+        server.serve(
+            target_loader=partial(_start_worker, workers, Path(folder), pin_cores), wrap_loader=False
+        )
 
 
 def _preload() -> None:
@@ -58,8 +60,9 @@ def _preload() -> None:
     gc.freeze()
 
 
-def _start_worker(workers: int, shared_folder: Path) -> Any:
-    cores.keep_to_one_core(workers, shared_folder)
+def _start_worker(workers: int, shared_folder: Path, pin_cores: bool) -> Any:
+    if pin_cores:
+        cores.keep_to_one_core(workers, shared_folder)
     # Every thread that starts from here on inherits the mask, so only the one that waits gets these signals.
     signal.pthread_sigmask(signal.SIG_BLOCK, _STOP_SIGNALS)
     threading.Thread(target=_stop_once, args=[signal.getsignal(signal.SIGTERM)], daemon=True).start()

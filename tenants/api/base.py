@@ -8,38 +8,21 @@ import orjson
 from django.http import HttpResponse
 from django.urls import URLPattern, path
 from django.utils.functional import cached_property
-from rest_framework import permissions, serializers, viewsets
+from rest_framework import serializers, viewsets
 from rest_framework.request import Request
 
 from tenants.actor import Actor, Origin, Source
 from tenants.api import idempotency, rate_limit
 from tenants.api.envelope import as_refusal, failure
 from tenants.api.parsers import check_query, read_json_object
-from tenants.errors import MfaEnrollmentRequired, Unauthenticated
+from tenants.api.permissions import HasPermission, SignedIn
 
 Handler = Callable[..., HttpResponse]
 
 
-class SignedIn(permissions.BasePermission):
-    def has_permission(self, request: Request, view: Any) -> bool:
-        if request.auth is None:
-            raise Unauthenticated("Send a token or API key in the header Authorization: Bearer.")
-        if view.actor.must_enroll_mfa and view.action not in view.open_before_mfa:
-            raise MfaEnrollmentRequired
-        return True
-
-
-class HasPermission(permissions.BasePermission):
-    """Refuses before the body is read. Services check again, since every door calls them."""
-
-    def has_permission(self, request: Request, view: Any) -> bool:
-        if permission := view.needs.get(view.action):
-            view.actor.require(permission)
-        return True
-
-
 class ApiViewSet(viewsets.ViewSet):
     permission_classes: Any = (SignedIn, HasPermission)
+    # The permission that each action takes. One that is not listed is refused.
     needs: ClassVar[Mapping[str, str]] = {}
     open_before_mfa: ClassVar[tuple[str, ...]] = ()
 

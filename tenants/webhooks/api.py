@@ -10,6 +10,7 @@ from tenants.api.base import ApiViewSet, idempotent, route
 from tenants.api.envelope import no_content, reply
 from tenants.api.filters import CleanedFilter, Filters
 from tenants.api.paging import NEWEST_FIRST, paged_reply
+from tenants.api.permissions import SERVICE_DECIDES
 from tenants.api.schema import documented
 from tenants.api.serializers import Flag, Input, OptionalText, Text, Time
 from tenants.models import WebhookDelivery
@@ -83,7 +84,12 @@ class DeliveryFilters(Filters):
 
 
 class WebhookViewSet(ApiViewSet):
-    needs = dict.fromkeys(("create", "partial_update"), services.WRITE)
+    needs = {
+        "list": services.READ,
+        "create": services.WRITE,
+        "partial_update": services.WRITE,
+        **dict.fromkeys(("retrieve", "destroy", "rotate_secret", "test"), SERVICE_DECIDES),
+    }
 
     @documented("List webhooks", returns=WebhookShape, paged=True)
     def list(self, request: Request) -> HttpResponse:
@@ -121,6 +127,8 @@ class WebhookViewSet(ApiViewSet):
 
 
 class DeliveryViewSet(ApiViewSet):
+    needs = dict.fromkeys(("list", "retrieve", "resend", "resend_failed"), SERVICE_DECIDES)
+
     @documented("List a webhook's deliveries", returns=DeliveryShape, paged=True, filters=DeliveryFilters)
     def list(self, request: Request, id: str) -> HttpResponse:
         """Newest first. They are kept for 30 days."""

@@ -3,6 +3,7 @@ import signal
 import socket
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from pathlib import Path
 
 import pytest
 
@@ -141,3 +142,18 @@ def test_wrong_usage(flag):
     result = run("serve", *flag)
     assert result.status == 2
     assert flag[0] in result.err
+
+
+@pytest.mark.parametrize("pinned", [False, True])
+def test_processes_keep_to_a_core_only_when_asked(tmp_path, pinned):
+    cores = os.sched_getaffinity(0)
+    with serve("--workers", len(cores), *["--pin-cores"][:pinned], env=own_data(tmp_path)) as server:
+
+        def allowed():
+            lists = Path(f"/proc/{server.process.pid}/task").glob("*/children")
+            return sorted(
+                sorted(os.sched_getaffinity(int(pid))) for each in lists for pid in each.read_text().split()
+            )
+
+        assert server.get("/healthz").ok
+        wait_for(lambda: allowed() == [[core] if pinned else sorted(cores) for core in sorted(cores)])

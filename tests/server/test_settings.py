@@ -85,6 +85,12 @@ def test_the_deployment_check_is_clean_with_https(tmp_path):
     assert "no issues" in command("check", "--deploy", "--fail-level", "WARNING", env=env)
 
 
+def test_debug_can_be_turned_on_and_the_deployment_check_flags_it(tmp_path):
+    env = environment(**own_data(tmp_path, ITSM_BASE_URL="https://directory.example", ITSM_DEBUG="true"))
+    checked = subprocess.run([*MANAGE, "check", "--deploy"], env=env, capture_output=True, text=True)
+    assert "security.W018" in checked.stderr
+
+
 def test_commands_do_not_import_the_web_pages():
     arguments = [MANAGE[0], "-X", "importtime", MANAGE[1], "deactivate_users", "--help"]
     imports = subprocess.run(arguments, env=environment(), capture_output=True, text=True, check=True).stderr

@@ -4,6 +4,7 @@ from rest_framework.request import Request
 
 from tenants.api.base import ApiViewSet, route
 from tenants.api.paging import Paging
+from tenants.api.permissions import ANYONE
 from tenants.api.schema import documented
 from users import roles
 from users.access import policy
@@ -24,6 +25,8 @@ class RoleShape(serializers.Serializer):
 
 
 class RoleViewSet(ApiViewSet):
+    needs = {"list": ANYONE}
+
     @documented("List the roles and their permissions", returns=RoleShape, paged=True)
     def list(self, request: Request) -> HttpResponse:
         paging = Paging.of(request.query_params)

@@ -61,6 +61,8 @@ class AuditFilters(Filters):
 
 
 class AuditEventViewSet(ApiViewSet):
+    needs = {"list": "audit:read"}
+
     @documented("List audit events, newest first", returns=AuditEventShape, paged=True, filters=AuditFilters)
     def list(self, request: Request) -> HttpResponse:
         events = AuditFilters.given(request, audit_events(self.actor)).qs

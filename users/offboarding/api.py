@@ -8,6 +8,7 @@ from tenants.api.base import route
 from tenants.api.envelope import no_content, reply
 from tenants.api.filters import CleanedFilter, Filters
 from tenants.api.paging import paged_reply
+from tenants.api.permissions import SERVICE_DECIDES
 from tenants.api.schema import documented
 from tenants.api.serializers import Input, OptionalText, PrefixedId, Text, Time, TimeInput
 from tenants.db.paging import Order
@@ -48,7 +49,7 @@ class OffboardingFilters(Filters):
 
 
 class OffboardingViewSet(PersonViewSet):
-    needs = {"list": "users:write"}
+    needs = {"list": "users:write", **dict.fromkeys(("retrieve", "update", "destroy"), SERVICE_DECIDES)}
 
     @documented(
         "List scheduled offboardings", returns=OffboardingShape, paged=True, filters=OffboardingFilters

@@ -5,6 +5,7 @@ from rest_framework.request import Request
 from tenants.api.base import ApiViewSet, idempotent, route
 from tenants.api.envelope import reply
 from tenants.api.paging import paged_reply
+from tenants.api.permissions import SERVICE_DECIDES
 from tenants.api.schema import documented
 from tenants.api.serializers import Edit, Flag, Text, Time
 from tenants.errors import Invalid
@@ -45,7 +46,11 @@ class NewOrganization(OrganizationSettings):
 
 
 class OrganizationViewSet(ApiViewSet):
-    needs = {"create": MANAGE}
+    needs = {
+        "list": "settings:read",
+        "create": MANAGE,
+        **dict.fromkeys(("retrieve", "partial_update", "suspend", "reactivate"), SERVICE_DECIDES),
+    }
 
     @documented("List organizations", returns=OrganizationShape, paged=True)
     def list(self, request: Request) -> HttpResponse:

@@ -6,6 +6,7 @@ from rest_framework.request import Request
 
 from tenants.api.base import route
 from tenants.api.envelope import reply
+from tenants.api.permissions import SERVICE_DECIDES
 from tenants.api.schema import documented
 from users import hooks
 from users.people.api import shapes
@@ -34,6 +35,8 @@ class PersonalData(serializers.Serializer):
 
 
 class PrivacyViewSet(PersonViewSet):
+    needs = {"export": SERVICE_DECIDES, "erase": SERVICE_DECIDES}
+
     @documented("Export all data held on a user", returns=PersonalData)
     def export(self, request: Request, id: str) -> HttpResponse:
         """For admins, and for everyone about themselves. The audit log records it."""

@@ -6,6 +6,7 @@ from rest_framework.request import Request
 from tenants.api.base import ApiViewSet, PublicViewSet, route
 from tenants.api.envelope import no_content, reply
 from tenants.api.paging import NEWEST_FIRST, paged_reply
+from tenants.api.permissions import SERVICE_DECIDES
 from tenants.api.schema import documented
 from tenants.api.serializers import Flag, Input, OptionalText, Secret, Text, Time
 from users.credentials import tokens
@@ -70,7 +71,11 @@ class SsoExchange(Input):
 
 
 class SsoViewSet(ApiViewSet):
-    needs = {"partial_update": "settings:write"}
+    needs = {
+        "retrieve": "settings:read",
+        "refusals": "settings:read",
+        **dict.fromkeys(("partial_update", "destroy", "check"), "settings:write"),
+    }
 
     @documented("Retrieve the single sign-on settings", returns=SsoShape)
     def retrieve(self, request: Request) -> HttpResponse:
@@ -98,6 +103,8 @@ class SsoViewSet(ApiViewSet):
 
 
 class SsoIdentityViewSet(PersonViewSet):
+    needs = {"retrieve": SERVICE_DECIDES, "destroy": SERVICE_DECIDES}
+
     @documented("Retrieve the provider account that a user is linked to", returns=SsoIdentityShape)
     def retrieve(self, request: Request, id: str) -> HttpResponse:
         return reply(SsoIdentityShape(queries.identity_of(self.actor, self.person(id))).data)

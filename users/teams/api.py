@@ -9,6 +9,7 @@ from tenants.api.base import ApiViewSet, idempotent, route
 from tenants.api.envelope import no_content, reply
 from tenants.api.filters import CleanedFilter, Filters, clean_true_or_false, id_cleaner
 from tenants.api.paging import paged_reply
+from tenants.api.permissions import SERVICE_DECIDES
 from tenants.api.schema import documented
 from tenants.api.serializers import Edit, Flag, Input, OptionalText, Text, Time
 from tenants.values import clean_text
@@ -78,7 +79,11 @@ class MemberFilters(Filters):
 
 
 class TeamViewSet(ApiViewSet):
-    needs = {"create": "teams:write"}
+    needs = {
+        "list": "teams:read",
+        "create": "teams:write",
+        **dict.fromkeys(("retrieve", "partial_update", "destroy"), SERVICE_DECIDES),
+    }
 
     @documented("List teams", returns=TeamShape, paged=True, filters=TeamFilters)
     def list(self, request: Request) -> HttpResponse:
@@ -112,6 +117,8 @@ class TeamViewSet(ApiViewSet):
 
 
 class MemberViewSet(ApiViewSet):
+    needs = dict.fromkeys(("list", "create", "retrieve", "partial_update", "destroy"), SERVICE_DECIDES)
+
     @documented("List a team's members", returns=MemberShape, paged=True, filters=MemberFilters)
     def list(self, request: Request, id: str) -> HttpResponse:
         rows = queries.members(queries.get_team(self.actor, id))

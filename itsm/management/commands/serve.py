@@ -17,6 +17,8 @@ from tenants.management import base
 from tenants.models import Organization
 from users.credentials import signing_keys
 
+_DEBUG_WARNING = "ITSM_DEBUG is on: error pages show code and data to anyone. Never use it with real people."
+
 
 class Command(base.Command):
     help = "Migrate the database, then serve the API and the pages, with a background worker."
@@ -35,15 +37,22 @@ class Command(base.Command):
         )
         parser.add_argument("--demo", action="store_true", help="Fill an empty database with made-up people.")
         parser.add_argument("--no-worker", action="store_true", help="Leave background work to run_worker.")
+        parser.add_argument(
+            "--pin-cores",
+            action="store_true",
+            help="Keep each server process on a core of its own. Faster, on a machine that runs nothing else.",
+        )
 
     def handle(self, *args: Any, **options: Any) -> None:
         if not 1 <= options["port"] <= 65535:
             raise base.UsageError("--port must be between 1 and 65535.")
         if options["workers"] < 1:
             raise base.UsageError("--workers must be at least 1.")
+        if options["pin_cores"] and options["workers"] != _cores():
+            raise base.UsageError(f"--pin-cores needs one process for each core: use --workers {_cores()}.")
         address = Address.resolve(options["host"], options["port"])
         address.require_free()
-        notes = [_settle_base_url(address)]
+        notes = [_settle_base_url(address), _DEBUG_WARNING if settings.DEBUG else ""]
         with database.set_up_lock():
             database.migrate()
             stored_secrets.require_right_secret()
@@ -55,7 +64,7 @@ class Command(base.Command):
         children.become_supervisor()
         threading.Thread(target=self._greet, args=[address, notes], daemon=True).start()
         with nullcontext() if options["no_worker"] else children.supervised("run_worker"):
-            web.run(address, options["workers"])
+            web.run(address, options["workers"], pin_cores=options["pin_cores"])
 
     def _greet(self, address: Address, notes: list[str]) -> None:
         address.wait_until_listening()

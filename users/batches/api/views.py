@@ -93,7 +93,9 @@ def _fingerprint(view: "BatchViewSet") -> str:
 
 
 class BatchViewSet(ApiViewSet):
-    needs = dict.fromkeys(("deactivate", "import_users", "apply", "undo"), policy.ADMINISTER)
+    needs = dict.fromkeys(
+        ("list", "deactivate", "import_users", "retrieve", "rows", "apply", "undo"), policy.ADMINISTER
+    )
 
     @cached_property
     def sent_file(self) -> SentFile:

@@ -6,6 +6,7 @@ from rest_framework.request import Request
 from tenants.api.base import idempotent, route
 from tenants.api.envelope import no_content, reply
 from tenants.api.paging import paged_reply
+from tenants.api.permissions import SERVICE_DECIDES
 from tenants.api.schema import documented
 from tenants.api.serializers import Input, Text, Time, TimeInput
 from tenants.db.scoping import one
@@ -45,6 +46,8 @@ class NewApiKey(Input):
 
 
 class ApiKeyViewSet(PersonViewSet):
+    needs = dict.fromkeys(("list", "create", "retrieve", "destroy"), SERVICE_DECIDES)
+
     @documented("List a service account's API keys", returns=ApiKeyShape, paged=True)
     def list(self, request: Request, id: str) -> HttpResponse:
         return paged_reply(request, queries.api_keys(self.actor, self.person(id)), ApiKeyShape)

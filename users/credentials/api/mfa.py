@@ -4,6 +4,7 @@ from rest_framework.request import Request
 
 from tenants.api.base import route
 from tenants.api.envelope import no_content, reply
+from tenants.api.permissions import SERVICE_DECIDES
 from tenants.api.schema import documented
 from tenants.api.serializers import Input, Secret, Text
 from users.credentials.queries import mfa_status, own_account
@@ -42,6 +43,10 @@ class RecoveryCodes(serializers.Serializer):
 
 
 class MfaViewSet(PersonViewSet):
+    needs = dict.fromkeys(
+        ("status", "start", "confirm", "renew_recovery_codes", "disable", "reset", "reset_own"),
+        SERVICE_DECIDES,
+    )
     open_before_mfa = ("status", "start", "confirm")
 
     @documented("Get the state of your second factor", returns=MfaStatusShape)

@@ -4,6 +4,7 @@ from rest_framework.request import Request
 
 from tenants.api.base import PublicViewSet, route
 from tenants.api.envelope import no_content, reply
+from tenants.api.permissions import SERVICE_DECIDES
 from tenants.api.schema import documented
 from tenants.api.serializers import Input, Secret, Text
 from users.credentials.services import password_reset, passwords
@@ -54,6 +55,8 @@ class PasswordResetViewSet(PublicViewSet):
 
 
 class AccountViewSet(PersonViewSet):
+    needs = dict.fromkeys(("change_password", "invite", "send_reset_link"), SERVICE_DECIDES)
+
     @documented("Change your password", body=PasswordChange)
     def change_password(self, request: Request) -> HttpResponse:
         """Ends your other sessions. A wrong current password counts towards the lock-out."""

@@ -5,6 +5,7 @@ from rest_framework.request import Request
 from tenants.api.base import route
 from tenants.api.envelope import no_content
 from tenants.api.paging import NEWEST_FIRST, paged_reply
+from tenants.api.permissions import SERVICE_DECIDES
 from tenants.api.schema import documented
 from tenants.api.serializers import OptionalText, Time
 from users.credentials import queries
@@ -29,6 +30,8 @@ class SessionShape(serializers.Serializer):
 
 
 class SessionViewSet(PersonViewSet):
+    needs = dict.fromkeys(("list", "destroy_all", "destroy", "unlock"), SERVICE_DECIDES)
+
     @documented("List a user's sessions", returns=SessionShape, paged=True)
     def list(self, request: Request, id: str) -> HttpResponse:
         context = {"session_id": self.actor.session_id}

@@ -7,6 +7,7 @@ from rest_framework.request import Request
 from tenants.api.base import idempotent, route
 from tenants.api.envelope import no_content, reply
 from tenants.api.paging import Paging
+from tenants.api.permissions import ANYONE, SERVICE_DECIDES
 from tenants.api.schema import documented
 from tenants.values import clean_fields, clean_flag
 from users.access import policy
@@ -42,7 +43,15 @@ LEAVING = [
 
 
 class UserViewSet(PersonViewSet):
-    needs = {"list": "users:read", "create": "users:write"}
+    needs = {
+        "list": "users:read",
+        "create": "users:write",
+        **dict.fromkeys(
+            ("retrieve", "partial_update", "update_me", "change_role", "destroy", "suspend", "reactivate"),
+            SERVICE_DECIDES,
+        ),
+        "me": ANYONE,
+    }
     open_before_mfa = ("me",)
 
     @documented("List users", returns=UserSummary, paged=True, filters=UserFilters)
