@@ -22,7 +22,7 @@ class Source(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Origin:
-    """The door that a request came through, and from where."""
+    """The entry point that a request came through (API, admin site, command and so on), and its client."""
 
     source: Source
     address: str = ""
@@ -37,7 +37,7 @@ class Origin:
 
 @dataclass(frozen=True, slots=True)
 class Actor:
-    """Who is acting, in which organization, through which door."""
+    """Who is acting, in which organization, and through which entry point."""
 
     organization: Organization
     origin: Origin

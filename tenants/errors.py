@@ -1,4 +1,4 @@
-"""The refusals that services raise. Each door renders them in its own way."""
+"""The errors that services raise to refuse a request. Each entry point shows them in its own way."""
 
 from collections.abc import Mapping
 

@@ -1,4 +1,4 @@
-"""Calls to addresses that an organization chose. They must not become a way into our own network."""
+"""HTTP requests to URLs that an organization chose, guarded so that they cannot reach our own network (SSRF)."""
 
 import http.client
 import io
@@ -74,7 +74,7 @@ def _allows(entry: str, host: str, ip: Address, port: int) -> bool:
 
 
 class _BoundedReader(io.RawIOBase):
-    """A socket's time-out starts afresh with each byte, so a dripping reply would never reach it."""
+    """Limits a whole reply's time and size. A socket's time-out restarts with each byte, so it is not enough."""
 
     def __init__(self, sock: socket.socket, stream: Any) -> None:
         self._socket, self._stream = sock, stream
@@ -108,7 +108,7 @@ class _GuardedConnection(HTTPConnection):
     response_class = _BoundedResponse
 
     def _new_conn(self) -> socket.socket:
-        """Connects to the very address that was judged, so a name cannot change its answer in between."""
+        """Connects to the IP address that was checked, so that DNS cannot give another one in between."""
         try:
             found = socket.getaddrinfo(self.host, self.port, type=socket.SOCK_STREAM)
         except (OSError, UnicodeError) as error:
@@ -146,7 +146,7 @@ class _GuardedAdapter(HTTPAdapter):
         self.poolmanager.pool_classes_by_scheme = {"http": _Pool, "https": _TlsPool}
 
     def send(self, request: requests.PreparedRequest, *args: Any, **kwargs: Any) -> requests.Response:
-        # A proxy would make the connection itself, out of the guard's sight.
+        # A proxy would make the connection itself, without our check of the address.
         kwargs.update(timeout=kwargs.get("timeout") or TIMEOUT_SECONDS, proxies={})
         try:
             response = super().send(request, *args, **kwargs)

@@ -23,7 +23,7 @@ class Outcome:
 def once(*, actor: Actor, key: str, request: str, perform: Callable[[], Outcome]) -> Outcome | None:
     """Perform the request and return None, or return the outcome that this key already had.
 
-    The key is claimed in the work's own transaction, so a twin request waits for the outcome,
+    The key is claimed in the work's own transaction, so a duplicate request waits for the outcome,
     and a refusal leaves the key free.
     """
     if len(key) > 255:

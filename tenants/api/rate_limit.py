@@ -18,7 +18,7 @@ def count_request(credential: object) -> None:
     minute, second = divmod(int(time.time()), 60)
     key = f"itsm:requests:{credential}:{minute}"
     shared = _shared_counter(settings.ITSM_REDIS_URL)(key) if settings.ITSM_REDIS_URL else None
-    # The limit protects capacity, not access, so while Redis is away each process counts for itself.
+    # The limit protects capacity, not access, so while Redis is down each process counts for itself.
     if (shared or _increment_here(key)) > limit:
         raise RateLimited(f"More than {limit} requests in a minute. Wait and retry.", retry_after=60 - second)
 
@@ -32,5 +32,5 @@ def _increment_here(key: str) -> int:
 
 @functools.cache
 def _shared_counter(url: str) -> Callable[[str], int | None]:
-    # By name, since the Redis client takes 8 MB in each process that imports it.
+    # Imported only when needed, since the Redis client takes 8 MB in each process that imports it.
     return import_string("tenants.api.redis_counter.RedisCounter")(url, _KEEP_SECONDS).increment

@@ -1,4 +1,4 @@
-"""Serializers parse and document. The rules for a value are the service's."""
+"""Serializers only parse requests and describe them for OpenAPI. The services validate the values."""
 
 from collections.abc import Callable, Mapping
 from datetime import datetime
@@ -13,7 +13,7 @@ from tenants.values import clean_time
 
 
 def respelled(body: Mapping[str, Any], spellings: Mapping[str, str]) -> dict[str, Any]:
-    """`spellings` maps each other name that a field goes by to its own."""
+    """Rename the body's keys. `spellings` maps each alias of a field to the field's real name."""
     values: dict[str, Any] = {}
     for name, value in body.items():
         if values.setdefault(field := spellings.get(name, name), value) != value:
@@ -55,7 +55,7 @@ class Input(serializers.Serializer):
 class Edit(Input):
     """The body of a PATCH, which may be a whole object as it was fetched."""
 
-    # These change without anyone editing them, so a copy may be behind.
+    # Read-only fields that change without anyone editing them, so an outdated value is not an error.
     moving: ClassVar[tuple[str, ...]] = ("updated_at",)
     advice: ClassVar[Mapping[str, str]] = {}
 

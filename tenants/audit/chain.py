@@ -17,7 +17,7 @@ def start_chain(organization: Organization) -> None:
 
 
 def try_lock_chain(organization_id: str) -> AuditChain | None:
-    """Never waits: a long batch may hold the chain, and must not hold up a sign-in."""
+    """None if another transaction has the lock. Waiting would let a long batch hold up every sign-in."""
     return AuditChain.objects.within(organization_id).defer("key").select_for_update(skip_locked=True).first()
 
 
@@ -51,7 +51,7 @@ class Verdict:
 
 
 def verify(*, actor: Actor, expected_head: str = "") -> Verdict:
-    """`expected_head` is a head from an earlier run; it must still be one of the links."""
+    """`expected_head` is the last link that an earlier run reported. It must still be in the chain."""
     actor.require("audit:read")
     link_waiting(actor.organization_id)
     key = seals.chain_key(actor.organization_id)

@@ -11,5 +11,5 @@ def audit_events(actor: Actor) -> QuerySet[AuditEvent]:
 
 def about(public_id: str) -> Q:
     """Entries whose target is this, or that involve it as a member, key holder or the like."""
-    # The last condition repeats the index's own, without which SQLite would not use it.
+    # The last condition repeats that of the partial index, which SQLite would not use otherwise.
     return Q(target_id=public_id) | (Q(related_id=public_id) & ~Q(related_id=""))

@@ -45,7 +45,10 @@ def seal(key: bytes, events: list[dict[str, Any]]) -> None:
 
 
 def redaction_mark(key: bytes, event: Event) -> str:
-    """Takes the salt's place: the old digest can no longer be guessed, and what remains is still signed."""
+    """What erasure stores in place of an entry's salt.
+
+    Without the salt, nobody can test guesses against the old digest. The mark itself signs the data that remains.
+    """
     remains = [event["id"], *(event[column] for column in PERSONAL_COLUMNS)]
     return _REDACTED + _keyed(key, ["redaction", *remains])
 
@@ -62,7 +65,7 @@ def is_intact(key: bytes, event: Event) -> bool:
             personal_data_holds = event["personal_digest"] == _personal_digest(event)
         return personal_data_holds and event["seal"] == _seal(key, event)
     except TypeError:
-        # An edit put something there that no entry could have held.
+        # Someone has edited a column into a type that no real entry has.
         return False
 
 

@@ -35,7 +35,7 @@ class Target(Protocol):
 
 @dataclass(slots=True)
 class Entry:
-    """`changes` and `details` hold plain JSON without floats (which PostgreSQL respells), and never a secret."""
+    """`changes` and `details` hold plain JSON without floats (which PostgreSQL reformats), and never a secret."""
 
     type: str
     target: Target

@@ -1,8 +1,8 @@
-"""Gives each lane of background work to one worker at a time. Times are the database's, which all workers share.
+"""Gives each lane (see outbox.Queue) to one worker at a time. Times are the database's, which all workers share.
 
-A lease is not lost by the clock alone: its holder cannot renew it while a batch has SQLite's one write
-lock, or while the database restarts. Other workers must first strike it several times, some time apart.
-Each strike is a write, which shows that a living holder could have renewed.
+An expired lease is not released at once: its holder cannot renew it while a batch has SQLite's one write
+lock, or while the database restarts. Other workers must first mark it overdue (a "strike") several times,
+some time apart. Each strike is a write, which proves that a running holder could have renewed.
 """
 
 from collections.abc import Collection

@@ -24,8 +24,9 @@ LONGEST_WAIT_SECONDS = 300
 
 @dataclass(frozen=True)
 class Queue:
-    """Work that is split into lanes. Lanes run side by side, and each has one worker at a time.
+    """A kind of background work. It is split into lanes: sub-queues, such as one for each webhook.
 
+    Lanes run side by side, and each has one worker at a time.
     `lanes` names those with work due by a given time. `work` does that work for one lane, and
     yields wherever it may be stopped. `width` is how many lanes one worker runs at once.
     """
@@ -117,13 +118,13 @@ def _run_items(kind: str, handler: Handler, organization_id: str, by: datetime) 
     waiting = _due(kind, by).filter(organization=organization_id).order_by("due_at", "id")
     while item := waiting.first():
         stored = OutboxItem.objects.within(organization_id).filter(pk=item.pk)
-        # Counted first, so that a handler can tell when an earlier attempt died with its worker.
+        # Counted before it runs, so that the handler can tell when an earlier attempt died with its worker.
         stored.update(attempts=item.attempts + 1)
         try:
             handler(item)
         except Exception as error:
             _postpone(stored, item, error)
-            # The next item would probably fail alike, so the lane's turn ends here.
+            # The next item would probably fail in the same way, so stop here for now.
             return
         stored.delete()
         yield
@@ -132,7 +133,7 @@ def _run_items(kind: str, handler: Handler, organization_id: str, by: datetime) 
 def _postpone(stored: QuerySet[OutboxItem], item: OutboxItem, error: Exception) -> None:
     wait = min(2 * 2 ** min(item.attempts, 16), LONGEST_WAIT_SECONDS)
     name = type(error).__name__
-    # A mail server's message may quote an address, so only the item, which erasure reaches, keeps it.
+    # A mail server's error may quote an address. Erasure can clean the item but not the log, so log no trace.
     trace = None if isinstance(error, OSError) else error
     logger.warning("A %s job failed with %s, and runs again in %d s.", item.kind, name, wait, exc_info=trace)
     stored.update(due_at=timezone.now() + timedelta(seconds=wait), last_error=repr(error)[:1000])

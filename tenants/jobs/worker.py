@@ -1,4 +1,4 @@
-"""Runs the outbox's queues and periodic jobs. Each lane has a thread, so slow work holds up only its own lane."""
+"""Runs the queues and periodic jobs. Each lane (see outbox.Queue) has a thread, so a slow one delays no other."""
 
 import logging
 import threading
@@ -19,15 +19,17 @@ from tenants.jobs import leases, outbox
 logger = logging.getLogger(__name__)
 
 POLL_SECONDS = 0.5
-# After this long a lane stops at its next step, so that those without a thread get one.
+# After this long a lane gives up its thread at its next step, so that waiting lanes get their turn.
 TURN_SECONDS = 5
 REST_AFTER_CRASH_SECONDS = 5
-# Work causes work: a batch invites people, and each invitation is an event for a webhook.
+# run_once makes several passes, since jobs queue more jobs: a batch invites people, which triggers webhooks.
 ROUNDS_OF_ONE_RUN = 3
 
 
 @dataclass
 class _Turn:
+    """One run of a lane in a thread, until its due work is done or TURN_SECONDS have passed."""
+
     queue: outbox.Queue
     key: str
     due_by: datetime
@@ -83,7 +85,7 @@ class Worker:
                 self._turn_ended.wait(POLL_SECONDS)
 
     def _waiting(self, due_by: datetime) -> list[_Turn]:
-        """The lanes with work and no turn, the one that was served longest ago first."""
+        """The lanes that have work and are not running here, the one that ran longest ago first."""
         if self.stopping:
             return []
         due = [_Turn(queue, key, due_by) for queue in outbox.queues.values() for key in queue.lanes(due_by)]

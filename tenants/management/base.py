@@ -17,7 +17,7 @@ class UsageError(CommandError):
 class Command(BaseCommand):
     """Turns a refusal into a message and exit status 1."""
 
-    # They import every page and route, which would double the time that a command takes to start.
+    # System checks import every page and route, which would double the time that a command takes to start.
     requires_system_checks: list[str] = []
 
     def execute(self, *args: Any, **options: Any) -> Any:

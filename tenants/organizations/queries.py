@@ -10,7 +10,7 @@ _ID_OR_SLUG = re.compile(r"[a-z0-9_-]{1,63}")
 
 
 def find_organization(id_or_slug: str) -> Organization | None:
-    """For doors that must learn the organization before they have an actor."""
+    """Checks no permission: it is for entry points that must find the organization before they have an actor."""
     return Organization.objects.across_organizations().filter(_named(id_or_slug)).first()
 
 

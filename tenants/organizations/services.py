@@ -1,4 +1,4 @@
-"""Organizations themselves. Founding and suspending also concern people: see users.organizations."""
+"""Creates and changes organizations. What also concerns their users is in users/organizations/services.py."""
 
 import re
 from collections.abc import Mapping

@@ -32,7 +32,7 @@ def fan_out(organization_id: str, events: Sequence[Mapping[str, Any]], targets: 
 
 
 def columns_for(event: Mapping[str, Any], target: Any) -> dict[str, Any]:
-    """The body is written now, so it tells how things stood at the event, however late it arrives."""
+    """A delivery's columns. The body is built now, so it shows the state at the event however late it is sent."""
     subject, actor_id = target.summary(), event["actor_id"]
     data = {
         **subject,

@@ -1,4 +1,4 @@
-"""Sends deliveries, one lane for each webhook, signed as Standard Webhooks prescribes."""
+"""Sends each webhook's deliveries one at a time, signed as Standard Webhooks prescribes, and deletes old ones."""
 
 import time
 from collections.abc import Iterable
@@ -20,14 +20,13 @@ from tenants.models import Webhook, WebhookDelivery
 RETRY_FOR = timedelta(days=1)
 SHORTEST_WAIT = timedelta(seconds=2)
 LONGEST_WAIT = timedelta(hours=1)
-# A receiver that is down is not sent its whole backlog again and again, only one delivery at a time.
+# After this many failures in a row a webhook is paused between attempts, rather than sent its whole backlog.
 MISSES_BEFORE_REST = 10
 LONGEST_REST = timedelta(minutes=1)
 ATTEMPTS_LOGGED = 50
+KEPT_FOR = timedelta(days=30)
 
 Status = WebhookDelivery.Status
-
-KEPT_FOR = timedelta(days=30)
 
 
 @dataclass(frozen=True)
@@ -39,7 +38,7 @@ class Attempt:
 
     @property
     def found_it_down(self) -> bool:
-        """Any other refusal may be about this one event, and says nothing about the next."""
+        """Whether the receiver seems to be down. Any other error status may concern only this one event."""
         return self.status_code in (None, 429, 502, 503, 504)
 
 
@@ -134,7 +133,7 @@ def _note_health(webhook: Webhook, attempt: Attempt) -> None:
     rest_ends = now + _back_off(now - since, LONGEST_REST) if misses >= MISSES_BEFORE_REST else None
     stored.update(misses=misses, down_since=since, resting_until=rest_ends)
     if rest_ends and now - since >= RETRY_FOR:
-        # The rests may have kept these from ever being tried, and their day is over too.
+        # The pauses may have kept these from ever being tried, but they too are past RETRY_FOR.
         overdue = webhook.deliveries.filter(next_attempt_at__lt=now - RETRY_FOR)
         overdue.update(status=Status.FAILED, next_attempt_at=None)
 

@@ -31,7 +31,7 @@ _PRESUMED_UP = {"misses": 0, "down_since": None, "resting_until": None}
 
 
 def _clean_url(value: object) -> str:
-    """Whether the host may be reached is judged on each connection, since a name's address can change."""
+    """Whether the host may be reached is checked on each connection instead, since its IP address can change."""
     url = clean_required_text(value, 2048)
     try:
         parts = urlsplit(url)
@@ -147,7 +147,7 @@ def resend(*, actor: Actor, webhook_id: object, delivery_id: object) -> WebhookD
 
 @transaction.atomic
 def resend_failed(*, actor: Actor, webhook_id: object) -> int:
-    """Those that were given up on, and those that are waiting for a retry. Returns how many."""
+    """Send again the deliveries that have failed for good or are waiting for a retry. Returns how many."""
     webhook = _lock_for_sending(actor, webhook_id)
     count = _queue_again(webhook.deliveries.filter(next_attempt_at__gt=timezone.now()))
     count += _queue_again(webhook.deliveries.filter(status=WebhookDelivery.Status.FAILED))

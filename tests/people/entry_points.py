@@ -1,11 +1,11 @@
-"""The same three deeds through each door. Each returns what the door said, as text."""
+"""The same three changes through each entry point. Each method returns the entry point's reply, as text."""
 
 from tests.feeds.scim.provider import Provider, op
 from tests.support.browser import signed_in_client
 from tests.support.commands import run
 
 
-class ApiDoor:
+class ApiEntryPoint:
     source = "api"
 
     def __init__(self, company):
@@ -21,7 +21,7 @@ class ApiDoor:
         return self.api.delete(f"/v1/users/{user.public_id}").text
 
 
-class AdminDoor:
+class AdminEntryPoint:
     source = "admin"
 
     def __init__(self, company):
@@ -41,7 +41,7 @@ class AdminDoor:
         return self.client.post("/admin/users/user/", form, follow=True).text
 
 
-class FileDoor:
+class FileEntryPoint:
     source = "command"
 
     def __init__(self, company):
@@ -64,7 +64,7 @@ class FileDoor:
         return result.out + result.err
 
 
-class CommandDoor(FileDoor):
+class CommandEntryPoint(FileEntryPoint):
     """No command changes a role without a file."""
 
     def create(self, email):
@@ -74,7 +74,7 @@ class CommandDoor(FileDoor):
         return self._run("deactivate_users", user.email, "--apply")
 
 
-class ScimDoor:
+class ScimEntryPoint:
     source = "scim"
 
     def __init__(self, company):
@@ -95,4 +95,10 @@ class ScimDoor:
         )
 
 
-DOORS = {"api": ApiDoor, "admin": AdminDoor, "command": CommandDoor, "file": FileDoor, "scim": ScimDoor}
+ENTRY_POINTS = {
+    "api": ApiEntryPoint,
+    "admin": AdminEntryPoint,
+    "command": CommandEntryPoint,
+    "file": FileEntryPoint,
+    "scim": ScimEntryPoint,
+}

@@ -1,4 +1,4 @@
-"""The kept counts equal COUNT(*) after random work through every door."""
+"""The stored counts equal COUNT(*) after random work through every entry point."""
 
 import random
 from itertools import product
@@ -8,7 +8,7 @@ import pyotp
 import pytest
 
 from tests.batches.running import import_file, undo
-from tests.people.entry_points import DOORS
+from tests.people.entry_points import ENTRY_POINTS
 from tests.support.cast import PASSWORD, data
 from tests.support.commands import run
 from users import roles
@@ -18,7 +18,7 @@ GIVEN_ROLES = ["user", "agent", "manager"]
 
 
 def random_work(chance, acme):
-    api, doors = acme.api(), [door(acme) for door in DOORS.values()]
+    api, entry_points = acme.api(), [entry_point(acme) for entry_point in ENTRY_POINTS.values()]
 
     def address():
         return f"p{chance.randrange(25)}@acme.example"
@@ -39,10 +39,10 @@ def random_work(chance, acme):
             secret = data(own.post("/v1/users/me/mfa", {"password": PASSWORD}))["secret"]
             data(own.post("/v1/users/me/mfa/confirm", {"otp": pyotp.TOTP(secret).now()}))
 
-    deeds = [
-        lambda user: chance.choice(doors).create(address()),
-        lambda user: chance.choice(doors).change_role(user, chance.choice(GIVEN_ROLES)),
-        lambda user: chance.choice(doors).deactivate(user),
+    changes = [
+        lambda user: chance.choice(entry_points).create(address()),
+        lambda user: chance.choice(entry_points).change_role(user, chance.choice(GIVEN_ROLES)),
+        lambda user: chance.choice(entry_points).deactivate(user),
         lambda user: api.patch(f"/v1/users/{user.public_id}", {"department": chance.choice(DEPARTMENTS)}),
         lambda user: api.post(f"/v1/users/{user.public_id}/{chance.choice(['suspend', 'reactivate'])}"),
         lambda user: import_file(a_file(), "--apply", "--skip-errors"),
@@ -51,20 +51,22 @@ def random_work(chance, acme):
         lambda user: api.delete(f"/v1/users/{user.public_id}/mfa"),
         enroll,
     ]
-    for number, door in enumerate(doors):
-        door.create(f"p{number}@acme.example")
+    for number, entry_point in enumerate(entry_points):
+        entry_point.create(f"p{number}@acme.example")
     for _ in range(60):
         people = acme.users.exclude(pk__in=[acme.org_admin.pk, acme.api_service.pk]).order_by(
             "created_at", "id"
         )
-        chance.choice(deeds)(chance.choice(list(people)))
+        chance.choice(changes)(chance.choice(list(people)))
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_totals_stay_exact(acme, globex, seed):
     globex.add("p1@acme.example", department="Sales")
     random_work(random.Random(seed), acme)
-    assert set(acme.events().values_list("source", flat=True)) >= {door.source for door in DOORS.values()}
+    assert set(acme.events().values_list("source", flat=True)) >= {
+        entry_point.source for entry_point in ENTRY_POINTS.values()
+    }
 
     api, everyone = acme.api(), list(acme.users)
     for role, status, department, mfa in product(

@@ -41,7 +41,7 @@ PERMISSIONS: dict[str, tuple[str, ...]] = {
     roles.API_SERVICE: ("users:read", "users:write", "teams:read", "tickets:*"),
 }
 
-# Held through users:*, so by admins and operators only.
+# No role lists this. It comes with users:* or *, so only admins and operators have it.
 ADMINISTER = "users:administer"
 # The roles that managers and service accounts may act on.
 BASIC_ROLES = (roles.AGENT, roles.VIEWER, roles.USER)
@@ -70,7 +70,7 @@ def key_permissions(scopes: Iterable[str]) -> tuple[str, ...]:
 
 
 def is_directory(actor: Actor) -> bool:
-    """A scim key at the SCIM door stands for the company's identity provider."""
+    """Whether the actor is the organization's identity provider: a key with the scim scope, on a SCIM route."""
     return actor.source == Source.SCIM and "scim" in actor.scopes
 
 

@@ -12,7 +12,11 @@ _EXEMPT = Q(role=roles.SUPER_ADMIN) | Q(role=roles.ORG_ADMIN, mfa_enabled=True)
 
 
 def bars_password(user: User) -> bool:
-    """Call in the transaction that starts the session. The locks make a racing change see it, and end it."""
+    """Whether required single sign-on forbids this user to sign in with a password.
+
+    Call it in the transaction that starts the session. The locks make a concurrent change to the settings or the user
+    wait, so that it sees the new session and ends it.
+    """
     connection = SsoConnection.objects.within(user.organization_id).select_for_update(no_key=True)
     if not connection.values_list("required", flat=True).first():
         return False
@@ -26,17 +30,13 @@ def bars_password(user: User) -> bool:
 
 
 def end_barred_sessions(organization_id: str, user: User | None = None) -> int:
-    """Ends the password sessions that could not begin now: everyone's, or those of one locked user."""
+    """Ends the password sessions that would now be refused: everyone's, or those of one locked user."""
     if not SsoConnection.objects.within(organization_id).filter(required=True).exists():
         return 0
     sessions = Session.objects.within(organization_id).filter(Session.live(), method=Session.Method.PASSWORD)
     if user:
         sessions = sessions.filter(user=user)
     return sessions.exclude(user__in=_exempt(organization_id)).delete()[0]
-
-
-def _exempt(organization_id: str) -> QuerySet[User]:
-    return User.objects.within(organization_id).filter(_EXEMPT)
 
 
 def is_sso_only(user: User) -> bool:
@@ -46,3 +46,7 @@ def is_sso_only(user: User) -> bool:
 
 def is_sso_required(user: User) -> bool:
     return SsoConnection.objects.within(user.organization_id).filter(required=True).exists()
+
+
+def _exempt(organization_id: str) -> QuerySet[User]:
+    return User.objects.within(organization_id).filter(_EXEMPT)

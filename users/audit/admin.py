@@ -80,7 +80,7 @@ class AuditEventAdmin(ServiceAdmin):
 
 
 def _types_in(rows: QuerySet[AuditEvent]) -> Iterator[str]:
-    """Hops from one type to the next in the index. DISTINCT would read the whole log."""
+    """The distinct event types, found with one index lookup each. DISTINCT would read the whole log."""
     types = rows.order_by("type").values_list("type", flat=True)
     found: str | None = ""
     while found := types.filter(type__gt=found).first():

@@ -22,7 +22,7 @@ def forget_person(user: User) -> None:
     """Call while the user still has their name and address."""
     rows = _rows_about(user)
     concerned = Batch.objects.within(user.organization_id).filter(pk__in=rows.values("batch_id"))
-    # What was written about a batch of one is about them, even where it does not name them.
+    # The reason and file name of a one-row batch are about this person, even if they do not name them.
     alone = [batch.pk for batch in concerned if batch.row_count == 1]
     Batch.objects.within(user.organization_id).filter(pk__in=alone).update(reason="", file_name="")
     rows.update(email="", message="This person was erased.", fields={}, previous={}, user_id=None)

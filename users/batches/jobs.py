@@ -28,7 +28,7 @@ def apply_queued(item: OutboxItem) -> None:
         try:
             if item.attempts >= _MOST_ATTEMPTS:
                 raise Conflict("Nothing was changed: the worker kept failing on this batch. See its log.")
-            actor = _as_they_are_now(batch, origin)
+            actor = _current_actor(batch, origin)
             apply_stored(
                 actor, batch, Batch.Status.QUEUED, force=asked["force"], skip_errors=asked["skip_errors"]
             )
@@ -37,8 +37,8 @@ def apply_queued(item: OutboxItem) -> None:
             queued.update(status=Batch.Status.PREVIEWED, error=refusal.message)
 
 
-def _as_they_are_now(batch: Batch, origin: Origin) -> Actor:
-    """An admin who is deactivated or demoted while their batch waits has lost the right to it."""
+def _current_actor(batch: Batch, origin: Origin) -> Actor:
+    """The admin who applied the batch, with their rights as of now: they may have lost them while it was queued."""
     if batch.actor_id is None:
         return replace(Actor.operator(batch.organization), origin=origin)
     user = one(User.objects.across_organizations().filter(pk=batch.actor_id))

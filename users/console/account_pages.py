@@ -55,7 +55,7 @@ class Page(TemplateView):
         return response
 
     def detour(self) -> HttpResponse | None:
-        """The reply for someone who cannot use this page as things stand."""
+        """A response to send in place of this page, such as a redirect to sign-in, or None to show the page."""
         if self.public:
             return None
         if not signed_in_actor(self.request):
@@ -82,7 +82,7 @@ class FormPage(Page):
     """Hands a valid form to `submit`, and shows a service's refusal on the form."""
 
     form_class: ClassVar[type[forms.Form]]
-    # Off where there is something to read first, which a phone would scroll away.
+    # Whether the first empty field gets autofocus. Off where a phone would scroll past text to be read first.
     starts_in_form: ClassVar[bool] = True
 
     def initial(self) -> dict[str, Any]:

@@ -115,5 +115,5 @@ class ServiceAdmin(admin.ModelAdmin):
     def has_view_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         return actor_of(request).may(self.permission)
 
-    # Django asks these too. What may be written is for the services to say.
+    # Django's admin checks these too. The services decide what may really be written.
     has_add_permission = has_change_permission = has_delete_permission = has_view_permission

@@ -68,7 +68,7 @@ def form_page(
 def show_secret(
     request: HttpRequest, title: str, secret: str, *, back: str, text: str = "", also: Mapping[str, str] = {}
 ) -> HttpResponse:
-    """The reply to the POST that made the secret: a redirect would have to store it somewhere."""
+    """Show a new secret once, in reply to the POST that made it. A redirect would have to store it somewhere."""
     return show(request, "console/admin/secret.html", title, secret=secret, back=back, text=text, also=also)
 
 

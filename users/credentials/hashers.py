@@ -7,7 +7,10 @@ from django.contrib.auth.hashers import Argon2PasswordHasher
 
 @cache
 def _hashing_thread(process_id: int) -> ThreadPoolExecutor:
-    """A thread that has hashed keeps the memory, so only one in each process does. Threads do not survive a fork."""
+    """One thread does all of a process's hashing, since each thread that has hashed keeps Argon2's memory.
+
+    The cache is keyed by process id, because threads do not survive a fork.
+    """
     return ThreadPoolExecutor(1, thread_name_prefix="password-hash")
 
 

@@ -21,7 +21,7 @@ hooks.delete_on_erasure(Session, ApiKey, AccountLink)
 
 @hooks.revoke.register()
 def _end_credentials(organization_id: str, edits: hooks.Edits) -> None:
-    """A change of status needs nothing here: it raises the person's access_epoch, which ends them all."""
+    """End what a new role or address rules out. A new status raises access_epoch, which ends every credential."""
     old_roles = [(user, differences["role"]["old"]) for user, differences in edits if "role" in differences]
     for user, old_role in old_roles:
         if old_role in roles.ADMIN_ROLES:

@@ -1,4 +1,4 @@
-"""TOTP (RFC 6238) and recovery codes, as values. Whether one was already used is for the services."""
+"""Makes and matches TOTP (RFC 6238) and recovery codes. The services track which ones have been used."""
 
 import hmac
 import re
@@ -14,7 +14,7 @@ from users.models import User
 STEP_SECONDS = 30
 RECOVERY_CODES = 10
 
-# 32 signs, without those that are taken for one another on paper. Sixteen of them hold 80 bits.
+# 32 characters, without those that look alike on paper. Sixteen of them hold 80 bits.
 _RECOVERY_ALPHABET = "abcdefghijkmnpqrstuvwxyz23456789"
 
 
@@ -29,7 +29,7 @@ def otpauth_uri(user: User, secret: str) -> str:
 
 
 def step_of(secret: str, code: str) -> int | None:
-    """The step that this code belongs to. One either side of now is allowed, for clocks that drift."""
+    """The 30-second time step of this code, or None. One step either side of now is allowed, for clock drift."""
     totp, now, given = pyotp.HOTP(secret), int(time.time()) // STEP_SECONDS, _bare(code).encode()
     for step in (now + 1, now, now - 1):
         if hmac.compare_digest(totp.at(step).encode(), given):

@@ -60,7 +60,7 @@ class AccessToken(BaseAccessToken):
 
 
 def must_enroll_mfa(session: Session) -> bool:
-    """After single sign-on, the second factor is the provider's business."""
+    """Whether the user must first set up a second factor. After single sign-on that is up to the provider."""
     user = session.user
     if user.mfa_enabled or session.method == Session.Method.SSO:
         return False

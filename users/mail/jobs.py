@@ -24,7 +24,7 @@ from users.models.credential import NOT_ENDED
 
 RETRY_REFUSED_FOR = timedelta(days=3)
 
-# A link whose mail still waits for a stopped worker gets its time back when it is sent.
+# Expired links are kept this long, since one whose mail is still queued gets a new expiry when it is sent.
 KEEP_EXPIRED_LINKS = timedelta(days=30)
 
 
@@ -53,7 +53,7 @@ def deliver(item: OutboxItem) -> None:
 
 
 def _is_final(item: OutboxItem, code: int, answer: bytes = b"") -> bool:
-    """Only "no such address" is believed at once. "Relaying denied" and its like are the operator's to mend."""
+    """Whether to give up. Only "no such address" is final at once: an operator can fix "Relaying denied"."""
     return code >= 500 and (
         answer.startswith(b"5.1.1") or timezone.now() - item.created_at > RETRY_REFUSED_FOR
     )
@@ -70,7 +70,7 @@ def _deliver_link(item: OutboxItem) -> None:
     link = row.filter(NOT_ENDED).select_related("user__organization").first()
     if link is None:
         return
-    # Its time starts now, so that a mail held up by an outage does not arrive with a dead link.
+    # The link's lifetime starts now, so that a mail held up by an outage does not arrive already expired.
     row.update(expires_at=timezone.now() + link.lifetime)
     user = link.user
     if is_sso_only(user):
@@ -95,7 +95,7 @@ def _send(template: str, user: User, to: str, url: str, more: Mapping[str, Any])
         "url": url,
         **more,
     }
-    # Each mail is worded once, and poured into a layout for each part.
+    # One template holds the wording, and is rendered with a layout for each part of the mail.
     subject, text, html = (
         render_to_string(f"mail/{template}.txt", {**context, "layout": f"mail/layouts/{layout}"})
         for layout in ("subject.txt", "body.txt", "body.html")

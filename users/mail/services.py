@@ -15,7 +15,7 @@ INVITATION_KIND = "invitation_mail"
 
 
 def can_receive(address: str) -> bool:
-    """No for a placeholder, and for a local part that plain SMTP would respell into someone else's."""
+    """False for a placeholder, and for a local part that plain SMTP would re-encode into a different address."""
     local_part, _, domain = address.rpartition("@")
     return domain.rpartition(".")[2] != "invalid" and local_part.isascii() and "=?" not in local_part
 
@@ -34,11 +34,11 @@ def notify_email_changed(user: User, old_email: str) -> None:
 def send_links(new_links: Iterable[AccountLink]) -> None:
     """Save the links, and queue the mail for each."""
     rows, now = list(new_links), timezone.now()
-    lanes = defaultdict(list)
+    queued = defaultdict(list)
     for link in rows:
         link.expires_at = now + link.lifetime
         kind = INVITATION_KIND if link.is_invitation else KIND
-        lanes[kind, link.organization_id].append(({"link": str(link.id)}, link.user_id))
+        queued[kind, link.organization_id].append(({"link": str(link.id)}, link.user_id))
     AccountLink.objects.across_organizations().bulk_create(rows)
-    for (kind, organization_id), items in lanes.items():
+    for (kind, organization_id), items in queued.items():
         outbox.enqueue_all(kind, organization_id, items)

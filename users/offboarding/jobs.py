@@ -55,7 +55,7 @@ def run_due(organization_id: str, by: datetime) -> outbox.Steps:
 
 @transaction.atomic
 def _deactivate(worker: Actor, due: QuerySet[ScheduledOffboarding], user_ids: list[UUID]) -> None:
-    # Someone whom a long batch holds is left for the next turn.
+    # Users whose rows a long batch has locked are skipped, and tried again on the worker's next pass.
     people = User.objects.within(worker.organization_id).filter(pk__in=user_ids)
     leavers = {user.id: user for user in people.select_for_update(no_key=True, skip_locked=True)}
     # Read after the lock, so a cancellation that came first is seen.
@@ -69,7 +69,7 @@ def _deactivate(worker: Actor, due: QuerySet[ScheduledOffboarding], user_ids: li
             wanted = {"reassign_to": successor.public_id}
             unassigned.append(audit.Entry("user.reassignment_failed", user, details=wanted))
             successor = None
-        details = leaving_details(schedule.reason, successor) | _provenance(schedule)
+        details = leaving_details(schedule.reason, successor) | _schedule_details(schedule)
         changes[schedule.scheduler_role].append(Change(user, {"status": roles.INACTIVE}, details))
     for role, own_changes in changes.items():
         actor = replace(worker, permissions=policy.PERMISSIONS[role]) if role else worker
@@ -77,7 +77,7 @@ def _deactivate(worker: Actor, due: QuerySet[ScheduledOffboarding], user_ids: li
     audit.record_all(worker, unassigned)
 
 
-def _provenance(schedule: ScheduledOffboarding) -> dict[str, object]:
+def _schedule_details(schedule: ScheduledOffboarding) -> dict[str, object]:
     return {
         "scheduled_for": int(schedule.at.timestamp()),
         "scheduled_by": f"usr_{schedule.scheduled_by}" if schedule.scheduled_by else None,

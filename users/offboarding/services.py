@@ -100,7 +100,7 @@ def schedule(*, actor: Actor, plans: Sequence[Plan], batch_id: UUID | None = Non
         for plan in chunk:
             row = _checked_row(actor, plan)
             old = earlier.get(plan.user.id)
-            # Repeating one that is blocked lets an admin take over what its scheduler may not do.
+            # A blocked schedule is saved again even if unchanged, so that it runs with this actor's rights.
             if (changes := _differences(old, row)) or (old and old["problem"]):
                 rows.append(row | common)
                 entries.append(audit.Entry("user.offboarding_scheduled", plan.user, changes, details))
@@ -155,7 +155,7 @@ def _checked_row(actor: Actor, plan: Plan) -> dict[str, Any]:
 
 
 def _keep_admins(leavers: list[User]) -> None:
-    """An early warning. The guard that counts is the one that the deactivation meets when it runs."""
+    """Refuse early if no admin would remain. The deactivation checks this again, under a lock, when it runs."""
     admins = [user for user in leavers if user.is_staff]
     for role, organization_id in {(user.role_id, user.organization_id) for user in admins}:
         everyone = User.objects.across_organizations()

@@ -12,7 +12,7 @@ _KEYBOARDS = {"email": "email", "avatar_url": "url"}
 
 
 def form_fields(fields: Iterable[Field], *, own: bool = False) -> dict[str, forms.Field]:
-    """A browser may fill them in only when they are the visitor's `own`."""
+    """Browser autofill is on only when the visitor is editing their `own` profile."""
     return {field.name: _form_field(field, own) for field in fields}
 
 

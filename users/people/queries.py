@@ -1,4 +1,4 @@
-"""Finds single people, and narrows querysets of them."""
+"""Finds and locks users, and narrows querysets of them. Lists and search are in listing.py."""
 
 from collections.abc import Iterable
 from contextlib import suppress
@@ -35,7 +35,7 @@ def users(actor: Actor) -> QuerySet[User]:
 
 
 def get_user(actor: Actor, user_id: UserId, action: Action = Action.READ, *, lock: bool = False) -> User:
-    """Another organization's id is not found; one in the actor's own may still be forbidden."""
+    """Raises NotFound for a user of another organization, and Forbidden if the actor may not do `action`."""
     rows = User.objects.visible_to(actor).filter(pk=parse_id("usr", user_id))
     user = one(locked(rows) if lock else rows)
     policy.require(actor, action, user)

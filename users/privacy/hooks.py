@@ -1,4 +1,4 @@
-"""The tables that every feature writes to: people, the audit log, queued work and stored replies."""
+"""Export and erasure for the tables that all features share: users, the audit log, jobs and stored replies."""
 
 from typing import Any
 

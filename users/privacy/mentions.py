@@ -33,7 +33,7 @@ class Mentions:
     lone_names: Collection[str]
 
     def needles(self) -> set[str]:
-        """Any stored mention contains one of these, once its ASCII letters are in lower case."""
+        """Substrings to search for in SQL. Every stored mention contains one, once its ASCII letters are lower case."""
         words = {max(_words(name), key=len) for name in (*self.full_names, *self.lone_names) if _words(name)}
         words = {spelling for word in words for spelling in _spellings(word)} | set(self.emails)
         cased = {form for word in words for form in (word, word.lower(), word.upper(), word.title())}
@@ -42,7 +42,7 @@ class Mentions:
         return {form.encode().lower().decode() for form in forms if form}
 
     def remove(self, value: Any, key: str = "") -> Any:
-        """For a record about something else. A part of it that describes this person is blanked whole."""
+        """Remove the person from a record about something else. A nested object that describes them is blanked."""
         if isinstance(value, str):
             return self._from_prose(value) if key in _PROSE else self._from_field(value)
         if isinstance(value, list):
@@ -87,7 +87,7 @@ class Mentions:
 
 
 def blank(value: Any, key: str = "") -> Any:
-    """For a record about the person: only ids, numbers and words of our own are kept."""
+    """Erase the text in a record about the person. Ids, numbers and fixed values such as a role are kept."""
     if isinstance(value, list):
         return [blank(each, key) for each in value]
     if isinstance(value, dict):

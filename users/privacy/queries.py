@@ -30,7 +30,7 @@ class Aliases:
 
 
 def aliases_of(user: User) -> Aliases:
-    """A former address that someone else now holds is theirs, and is left out."""
+    """The user's names and addresses, past and present, except a former address that someone else now holds."""
     state = {name: getattr(user, name) for name in _FIELDS}
     aliases = Aliases()
     aliases.add(**state)

@@ -25,9 +25,9 @@ def data_held_on(user: User) -> dict[str, Any]:
 
 @hooks.release_address.register()
 def forget_person(user: User) -> None:
-    """Call while the user still has their address.
+    """Delete the user's single sign-on data. Call it while they still have their address.
 
-    A provider that deletes someone and creates them anew keeps their subject, which must find the new account.
+    A provider that deletes and recreates someone sends the same subject, which must then match the new account.
     """
     SsoIdentity.objects.within(user.organization_id).filter(user=user).delete()
     SsoCode.objects.within(user.organization_id).filter(user=user).delete()

@@ -12,7 +12,7 @@ from users.people.queries import UserId, get_user
 
 
 def connection_of(actor: Actor) -> SsoConnection:
-    """An organization that has none gets a blank, unsaved one, which already knows its redirect address."""
+    """The organization's connection, or a blank unsaved one, from which the redirect address can be read."""
     actor.require("settings:read")
     connection = SsoConnection.objects.within(actor.organization_id).first() or SsoConnection(enabled=False)
     connection.organization = actor.organization

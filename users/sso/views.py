@@ -35,7 +35,7 @@ class StartView(FormPage):
     form_class = OrganizationForm
 
     def detour(self) -> HttpResponse | None:
-        """The provider answers to the base address, and would find no cookie set under another host name."""
+        """Redirect to ITSM_BASE_URL's host first. The provider returns there, so the cookie must be set there."""
         host, _ = split_domain_port(self.request.get_host())
         if host.strip("[]") == urlsplit(settings.ITSM_BASE_URL).hostname or "moved" in self.request.GET:
             return None

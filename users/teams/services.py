@@ -124,9 +124,9 @@ def touch(team: Team) -> None:
     _save(team)
 
 
-def _require_admin(actor: Actor, deed: str) -> None:
+def _require_admin(actor: Actor, action: str) -> None:
     if not policy.administers_teams(actor):
-        raise Forbidden(f"Only an administrator may {deed}.")
+        raise Forbidden(f"Only an administrator may {action}.")
 
 
 def _save(team: Team) -> None:

@@ -29,7 +29,7 @@ class Command(base.Command):
     def _run_until_signalled(self, worker: Worker) -> None:
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: setattr(worker, "stopping", True))
-        # Not in this thread, which could not take a signal while it waited for the database.
+        # The worker gets its own thread: the main one could not handle a signal while it waited for the database.
         loop = threading.Thread(target=worker.run_forever, daemon=True)
         loop.start()
         while loop.is_alive() and not worker.stopping:

@@ -49,7 +49,7 @@ def expected(values):
 )
 def test_how_a_table_is_saved_changes_nothing(values, shape, encoding, separator, line_end, quoting):
     if encoding == "cp1252":
-        # A run of four accented letters would rightly be doubted.
+        # A run of four accented letters would rightly be refused as another encoding.
         values = [(name[:4] + "z", department[:4] + "z", status) for name, department, status in values]
     text = io.StringIO()
     csv.writer(text, delimiter=separator, lineterminator=line_end, quoting=quoting).writerows(

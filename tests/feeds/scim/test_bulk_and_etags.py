@@ -92,7 +92,7 @@ def test_etags_guard_reads_and_writes(scim, kind):
     assert scim.delete(url(resource), If_Match="*").status_code == 204
 
 
-def test_etags_follow_membership_and_other_doors(scim, acme):
+def test_etags_follow_membership_and_changes_outside_scim(scim, acme):
     ann, group = scim.user(), scim.group()
     scim.change(group, op("add", "members", entries(ann)))
     for resource in (ann, group):

@@ -88,7 +88,7 @@ def test_a_newcomer_matched_to_a_deactivated_account_inherits_nothing(scim, acme
 
 
 @pytest.mark.parametrize("method", ["POST", "PUT", "PATCH"])
-def test_a_newcomer_on_the_address_of_a_leaver_from_another_door_inherits_nothing(scim, acme, method):
+def test_a_newcomer_on_the_address_of_a_leaver_created_outside_scim_inherits_nothing(scim, acme, method):
     user = acme.set_password(acme.add("ann@acme.example", role="manager"))
     acme.api().delete(f"/v1/users/{user.public_id}")
     found, arrival = scim.read({"id": user.public_id}), {"externalId": "new", "active": True}

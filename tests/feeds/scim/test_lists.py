@@ -12,7 +12,7 @@ from users.feeds.scim.documents.schemas import USER
 
 @pytest.fixture
 def people(scim, acme):
-    """By first letter. Dee was made by another door."""
+    """By first letter. Dee was created outside SCIM."""
     ann = scim.user(
         "Ann",
         {ENTERPRISE: {"department": "Légal", "employeeNumber": "E1"}},

@@ -23,7 +23,7 @@ def test_only_a_scim_key_gets_in(acme, path):
         assert "scim scope" in refusal(insider.get(f"/scim/v2{path}"), 403)
 
 
-def test_a_scim_key_opens_no_other_door_and_dies_with_its_account(scim, acme):
+def test_a_scim_key_works_only_for_scim_and_dies_with_its_account(scim, acme):
     assert Api(scim.token).get("/v1/users").status_code == 403
     acme.api().delete(f"/v1/users/{acme.api_service.public_id}")
     refusal(scim.get("/Users"), 401)

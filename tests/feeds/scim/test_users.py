@@ -111,7 +111,7 @@ def test_changes_made_here_show_and_survive_a_put_of_what_was_fetched(scim, acme
     assert scim.rewrite(fetched) == fetched
 
 
-def test_someone_from_another_door_is_known_by_address_until_the_provider_names_them(scim, acme):
+def test_someone_created_outside_scim_is_known_by_address_until_the_provider_names_them(scim, acme):
     user = acme.add("ann@acme.example", first_name="Ann", last_name="Lee", role="agent")
     [ann] = scim.list(filter='userName eq "ANN@acme.example"')["Resources"]
     assert (ann["id"], ann["displayName"], ann["roles"][0]["value"]) == (user.public_id, "Ann Lee", "agent")

@@ -20,7 +20,7 @@ _DATE_ORDERS = [
 
 
 class ReadingForm(forms.Form):
-    """For the few files that cannot be read as they are. Refusals name these by their command-line flags."""
+    """Options for files that cannot be read automatically. Error messages name them by their command-line flags."""
 
     columns = forms.CharField(
         label="Columns (--column)",
@@ -89,7 +89,7 @@ class DeactivationForm(ActorForm):
 
 
 class ConfirmationForm(forms.Form):
-    """Asks only what this batch makes necessary."""
+    """Has a checkbox only for the confirmations that this batch needs."""
 
     def __init__(self, batch: Batch, *args: Any) -> None:
         super().__init__(*args)

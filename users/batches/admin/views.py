@@ -191,7 +191,7 @@ def _entries(shown: Iterable[Batch]) -> list[dict[str, Any]]:
 
 
 def _basis(batch: Batch, teams: dict[str, str]) -> str:
-    """What the batch's people were taken from."""
+    """The file and the selectors that chose the batch's people, as text."""
     selectors = batch.selectors
     parts = [batch.file_name] if batch.file_name else []
     parts += [f"{name} {selectors[name]}" for name in ("department", "role") if name in selectors]

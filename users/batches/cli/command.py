@@ -25,7 +25,7 @@ class BatchCommand(OrganizationCommand):
         parser.add_argument(
             "--json", action="store_true", help="Print one JSON object in place of the table."
         )
-        # Django's --force-color would otherwise answer to --force, and --skip-checks to --skip.
+        # Otherwise --force could be taken as short for Django's --force-color, and --skip for --skip-checks.
         parser.allow_abbrev = False
         # Addresses may come on both sides of a flag.
         parser.parse_args = parser.parse_intermixed_args  # type: ignore[method-assign]

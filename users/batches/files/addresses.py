@@ -73,7 +73,7 @@ def read_address_list(open_lines: Callable[[], Iterable[str]]) -> Table | None:
                     yield Line(number, [address, name])
 
     notices = [f"Line {number} was taken for a title and skipped." for number in sorted(titles)]
-    # One line can hold any number of addresses, so they always have to be counted.
+    # One line can hold any number of addresses, so give a bound that makes read_table count them.
     return Table(["Email", "Name"], lines, MAX_ROWS + 1, notices)
 
 
@@ -83,7 +83,7 @@ def _is_mostly_addresses(marks: list[list[bool]]) -> bool:
 
 
 def _is_title(text: str) -> bool:
-    """As opposed to a mistyped address, which must be reported."""
+    """Whether this is a heading above the list, rather than a mistyped address that must be reported."""
     return "@" not in text and (" " in text or "." not in text)
 
 

@@ -1,4 +1,7 @@
-"""Ignored columns that may say who is leaving, or when. They are never read on a guess."""
+"""Finds unrecognized columns that seem to say who is leaving, or when.
+
+A wrong guess would deactivate the wrong people, so the error or notice asks for --column instead.
+"""
 
 import re
 from collections.abc import Callable, Sequence
@@ -12,7 +15,7 @@ from users.batches.files.headers import bare
 from users.batches.files.table import Line, ReadOptions
 from users.batches.files.words import FLAG_BY_WORD, STATUS_BY_WORD, STATUS_FIELDS
 
-# Parts of headers. They only ever stop a file, so unlike the known names they need not match whole.
+# These match any part of a header, unlike the names in headers.py. That is safe: a match only refuses a file.
 _ABOUT_LEAVING = re.compile(
     r"leaver|leaving|left|terminat|exit|offboard|depart(?:ed|ing|ure)|resign|dismiss|separat(?:ed|ion)"
     r"|deactivat|employed|remove|austritt|ausgeschieden|sortie"
@@ -25,17 +28,20 @@ _ABOUT_SOMETHING_ELSE = re.compile(
 
 
 def unread_status_column(layout: Layout, sample: Sequence[Line]) -> str:
-    """The header of an ignored column that plainly sorts people into current and former staff."""
-    return _first_ignored(layout, sample, _sorts_staff)
+    """The header of an ignored column that holds words for both current and former staff, or "" if none does."""
+    return _first_ignored(layout, sample, _has_current_and_former)
 
 
 def refuse_if_ambiguous(layout: Layout, sample: Sequence[Line], options: ReadOptions, today: date) -> None:
-    """Passing over such a column would lock out someone who is staying, or who leaves next month."""
+    """Refuse a leavers' file in which an ignored column seems to hold a status or a leaving date.
+
+    Ignoring that column would deactivate someone who is staying, or who leaves only next month.
+    """
     has_status, has_date = bool(layout.feeding(*STATUS_FIELDS)), bool(layout.feeding("leaving_date"))
     takes_every_row = not (has_status or has_date or options.columns.keys() & {"status", "leaving_date"})
 
     def says_who(key: str, cells: Sequence[str]) -> bool:
-        return _sorts_staff(key, cells) or (takes_every_row and _says_active(key, cells))
+        return _has_current_and_former(key, cells) or (takes_every_row and _says_active(key, cells))
 
     def says_when(key: str, cells: Sequence[str]) -> bool:
         days = [possible_dates(cell, numbers_too=bool(_ABOUT_LEAVING.search(key))) for cell in cells if cell]
@@ -52,7 +58,7 @@ def refuse_if_ambiguous(layout: Layout, sample: Sequence[Line], options: ReadOpt
                 f"The column “{header}” seems to say who has left. Use it with --column status={header}, "
                 "or ignore it with --column status=."
             )
-        if takes_every_row and (header := _first_ignored(layout, sample, _ticks_some)):
+        if takes_every_row and (header := _first_ignored(layout, sample, _is_leaver_flag)):
             raise Invalid(
                 f"The column “{header}” seems to say who has left. Use --column blocked={header} if yes means "
                 f"gone, or --column active={header} if no does. To take every row, use --column status=."
@@ -80,12 +86,12 @@ def _is_about(subject: re.Pattern[str], key: str) -> bool:
 
 
 def _meanings(cells: Sequence[str]) -> set[str]:
-    # Any setting can be enabled or disabled.
+    # These two words could describe any setting, so they do not show that the column is a status.
     words = set(map(bare, set(cells))) - {"enabled", "disabled"}
     return {STATUS_BY_WORD[word] for word in words if word in STATUS_BY_WORD}
 
 
-def _sorts_staff(key: str, cells: Sequence[str]) -> bool:
+def _has_current_and_former(key: str, cells: Sequence[str]) -> bool:
     meanings = _meanings(cells)
     if roles.INACTIVE not in meanings:
         return False
@@ -97,6 +103,6 @@ def _says_active(key: str, cells: Sequence[str]) -> bool:
     return roles.ACTIVE in _meanings(cells) and _is_about(_ABOUT_STATUS, key)
 
 
-def _ticks_some(key: str, cells: Sequence[str]) -> bool:
+def _is_leaver_flag(key: str, cells: Sequence[str]) -> bool:
     answers = {FLAG_BY_WORD.get(bare(cell)) if cell else "no" for cell in set(cells)}
     return answers == {"yes", "no"} and _is_about(_ABOUT_LEAVING, key)

@@ -36,7 +36,7 @@ _ADDRESS_READERS: dict[str, Callable[[str], str]] = {
     "login": lambda text: read_address(text) if "@" in text else "",
 }
 _SELDOM_REPEATED = (*ADDRESS_FIELDS, "display_name", "bio", "avatar_url")
-# Null and Na are real surnames, so only these spellings count.
+# Placeholders for an empty cell. Letter case matters, since Null and Na are real surnames.
 _EMPTY = frozenset(
     {"NULL", "null", "(null)", "\\N", "N/A", "n/a", "-", "--", "–", "—", "(none)", "(blank)", "NaN"}
 )
@@ -105,7 +105,7 @@ class CellReader:
         try:
             return read_status(column.field, text)
         except ValueError:
-            # Beside a "Status", an "Employment status" holds whatever kinds of contract a company has.
+            # A second status column, such as "Employment status", may hold any kind of contract, so ignore it.
             if column.field == "status" and not is_first:
                 return ""
             raise

@@ -21,9 +21,9 @@ _SHARED_FIELDS = ("login", "leaving_date", "start_date", *STATUS_FIELDS)
 _PERSON_KEYS = {"user", "employee", "worker", "member", "account", "id", "address"}
 # "State" is far more often part of a postal address.
 _STATUS_OR_PLACE_KEYS = {"state", "estado", "etat"}
-# The whole name when alone, and the other half beside a first or last name: "Nom" with "Prénom".
+# These mean the full name, unless the file has just one of first and last name: "Nom" beside "Prénom".
 _WHOLE_OR_HALF_KEYS = {"name", "nom", "nombre", "nome", "naam"}
-# The end of a contract is a leaving date only in a file that has no plainer one.
+# Headers from "end date" on, such as a contract's end, count as the leaving date only if no other does.
 _WEAK_DATE_RANK = RANK["enddate"]
 
 
@@ -151,7 +151,7 @@ def lay_out(headers: Sequence[str], sample: Sequence[Line], chosen: Mapping[str,
     picked = [_chosen_column(name, header, headers) for name, header in chosen.items()]
     columns = [column for column in picked if column]
 
-    # Choosing one column for the address or the status sets aside all the others that could give it.
+    # When --column names the address or the status, every other column that could give it is ignored.
     settled = set(chosen)
     for family in (ADDRESS_FIELDS, STATUS_FIELDS):
         if any(chosen.get(name) for name in family) or family[0] in chosen:
@@ -240,7 +240,7 @@ def _adds_to(columns: Sequence[Column], column: Column, sample: Sequence[Line]) 
     for rival in rivals:
         if rival.key == column.key:
             is_copy = all(line.cells[rival.index] == line.cells[column.index] for line in sample)
-            # In JSON, "name" and "profile.name" differ by their path, and the first is the plainer.
+            # In JSON, "name" and "profile.name" are different keys, not a repeated header. The first is kept.
             if is_copy or "." in rival.header + column.header:
                 return False
             raise _repeated_header(column.field, column.header, [rival.index, column.index])

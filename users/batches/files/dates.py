@@ -93,7 +93,7 @@ def _full_year(digits: str) -> int:
 
 
 def possible_dates(text: str, *, numbers_too: bool) -> list[date]:
-    """For a cell of unknown meaning, where a bare number is more often a staff number than a date."""
+    """Every date that a cell of an unknown column could mean. A bare number counts only with `numbers_too`."""
     is_number = text.isdigit() or _SERIAL.fullmatch(text)
     if not any(map(str.isdigit, text)) or (is_number and not numbers_too):
         return []
@@ -105,13 +105,13 @@ def possible_dates(text: str, *, numbers_too: bool) -> list[date]:
 
 
 def find_date_order(lines: Iterable[Line], indexes: Collection[int]) -> str:
-    """Whether the day or the month comes first in these columns, going by a date that can only be one.
+    """Whether the day or the month comes first in these columns, going by a date such as 31/01/2030.
 
     Where they hold no such date, the file's other dates decide.
     """
     own: dict[str, int] = {}
     others: dict[str, int] = {}
-    doubt = None
+    ambiguous = None
     for line in lines:
         for index, cell in enumerate(line.cells):
             if not (cell[:3].strip()[:1].isdigit() and (match := _YEAR_LAST.fullmatch(fold(cell.strip())))):
@@ -122,7 +122,7 @@ def find_date_order(lines: Iterable[Line], indexes: Collection[int]) -> str:
             if max(first, second) > 12:
                 (own if index in indexes else others).setdefault("dmy" if first > 12 else "mdy", line.number)
             elif first != second and index in indexes:
-                doubt = doubt or (line.number, cell.strip())
+                ambiguous = ambiguous or (line.number, cell.strip())
     if len(own) == 2:
         raise Invalid(
             f"Line {own['dmy']} has the day first and line {own['mdy']} the month. "
@@ -130,9 +130,9 @@ def find_date_order(lines: Iterable[Line], indexes: Collection[int]) -> str:
         )
     if len(orders := own or others) == 1:
         return next(iter(orders))
-    if doubt:
+    if ambiguous:
         raise Invalid(
-            f"Line {doubt[0]}: “{doubt[1]}” could have the day or the month first. "
+            f"Line {ambiguous[0]}: “{ambiguous[1]}” could have the day or the month first. "
             "Say which with --date-order dmy or --date-order mdy."
         )
     return "dmy"

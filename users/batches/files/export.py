@@ -28,7 +28,7 @@ def _as_text(cell: Cell) -> str:
 
 
 def write_csv(headers: Sequence[str], rows: Rows) -> Iterator[bytes]:
-    # Without the mark, Excel reads UTF-8 as the local code page.
+    # Without the byte order mark, Excel reads UTF-8 as the local code page.
     yield f"\ufeff{','.join(headers)}\r\n".encode()
     for chunk in chunks(rows):
         buffer = io.StringIO()

@@ -47,7 +47,7 @@ class Reading:
     columns: list[dict[str, str | None]]
     notices: list[str]
     rows: Spool[Person]
-    # The errors of people whom a later row contradicts, by address.
+    # An error message for each address that a later row repeats with different values.
     contradicted: dict[str, str]
 
     def __len__(self) -> int:
@@ -69,7 +69,7 @@ def read_people(data: bytes, options: ReadOptions, now: datetime) -> Reading:
     """`now` is in the organization's time zone."""
     table, layout, sample = _open(data, options)
     if statuses := layout.feeding(*STATUS_FIELDS):
-        # Workday leaves a leaver's status empty. Elsewhere the dates add nothing, and need not be readable.
+        # Leaving dates matter only where a status is empty, as in Workday. Otherwise they are not even parsed.
         if all(any(line.cells[column.index].strip() for column in statuses) for line in sample):
             layout = layout.without("leaving_date")
     elif header := unread_status_column(layout, sample):

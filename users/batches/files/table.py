@@ -53,7 +53,7 @@ class Table:
     headers: list[str]
     # Starts again from the first row under the header on each call. Rows are never shorter than the header.
     lines: Callable[[], Iterator[Line]]
-    # An upper bound that costs little to find, so that only a suspect file is counted before it is read.
+    # A cheap upper bound on the rows, so that only a file that may be over the limit has to be counted.
     most_lines: int
     notices: list[str] = field(default_factory=list)
 

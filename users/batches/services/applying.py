@@ -71,7 +71,7 @@ def apply_plan(
     skip_errors: bool = False,
     progress: Progress | None = None,
 ) -> None:
-    """All of it or none. Afterwards, and after a refusal, the plan shows what each step came to."""
+    """Apply the whole plan or none of it. Afterwards, even after a refusal, the plan holds each step's outcome."""
     batch = plan.batch
     check_applicable(actor, batch, force=force, skip_errors=skip_errors)
     with transaction.atomic():
@@ -93,7 +93,7 @@ def apply_plan(
             counts.merge(batch.organization_id)
         if not skip_errors:
             check_faultless(batch)
-        # Set last: undo takes every later change to these users for someone else's.
+        # applied_at is set last, because undo treats every change after that time as someone else's.
         outcome = {
             "status": Batch.Status.APPLIED.value,
             "applied_at": timezone.now(),
@@ -108,7 +108,7 @@ def apply_plan(
 
 
 def _wait_for_other_large_batches(batch: Batch) -> None:
-    """Each locks users in its own file's order, so two at once could deadlock. Nothing else takes this lock."""
+    """Run an organization's large batches in turn. Each locks users in its file's order, so two could deadlock."""
     if connection.vendor == "postgresql":
         with connection.cursor() as cursor:
             cursor.execute("SELECT pg_advisory_xact_lock(hashtext(%s))", [f"batch {batch.organization_id}"])
@@ -133,19 +133,19 @@ class _Run:
     def __init__(self, actor: Actor, plan: Plan) -> None:
         self._actor, self._plan, self._batch = actor, plan, plan.batch
         self.is_stored = isinstance(plan.steps, stored_steps.StoredSteps)
-        # A nightly import of a large directory would otherwise store all of it each night.
+        # A large batch stores no unchanged rows, or a nightly import would store the whole directory each night.
         self._keeps_unchanged = self._batch.row_count <= CHUNK_SIZE
         self._details = {"batch_id": self._batch.public_id}
         self._leaving_details = {
             **leaving_details(self._batch.reason, self._batch.reassign_to),
             **self._details,
         }
-        # These go last, when any new admins exist, and so that the organization's row is locked only briefly.
+        # Steps that remove an admin run last: any new admins then exist, and the organization is locked briefly.
         self._admin_removals: list[Step] = []
 
     def take(self, chunk: Sequence[Step]) -> None:
         planned = [step for step in chunk if step.action in CHANGING_ACTIONS]
-        # Erasure leaves a row without an address.
+        # A row has no address if its person was erased after the preview.
         outcomes = {step.position: step.instead(SKIP, step.message) for step in planned if not step.email}
         steps = [step for step in planned if step.email]
         users = self._lock(steps)
@@ -180,7 +180,7 @@ class _Run:
             try:
                 self._remove_admins(chunk)
             except LastAdmin:
-                # Other admins have gone since the preview. One at a time shows which of these must stay.
+                # Other admins have gone since the preview. Retry one at a time, to find which of these must stay.
                 for step in chunk:
                     try:
                         self._remove_admins([step])

@@ -191,7 +191,7 @@ def _steps(
 ) -> Iterator[Planned]:
     seen: set[UUID] = set()
     for chunk in chunks(enumerate(candidates)):
-        judge = _Judge(actor, batch, [user for _, (_, user) in chunk if user])
+        planner = _StepPlanner(actor, batch, [user for _, (_, user) in chunk if user])
         for position, (person, user) in chunk:
             step = Step(
                 position, person.line or None, user.email if user else person.email, SKIP, person.skip
@@ -209,19 +209,19 @@ def _steps(
                 leaves_at = (
                     int(_end_of(date.fromisoformat(day), actor.organization).timestamp()) if day else 0
                 )
-                step = judge.decide(step, user, max(earliest, leaves_at))
+                step = planner.decide(step, user, max(earliest, leaves_at))
             yield step, user
 
 
 def recheck(actor: Actor, batch: Batch, steps: Sequence[Step], users: Users) -> Iterator[Step]:
-    """Someone who has signed in or changed department since the preview no longer matches, and is spared."""
-    judge = _Judge(actor, batch, list(users.values()))
+    """Someone who has signed in or changed department since the preview no longer matches, and is skipped."""
+    planner = _StepPlanner(actor, batch, list(users.values()))
     for step in steps:
         at = step.fields[OFFBOARDING]["at"] if step.action == SCHEDULE else 0
-        yield judge.decide(step, users[step.user_id], at)
+        yield planner.decide(step, users[step.user_id], at)
 
 
-class _Judge:
+class _StepPlanner:
     """Decides what happens to each of these users, from their state now."""
 
     def __init__(self, actor: Actor, batch: Batch, users: Sequence[User]) -> None:

@@ -100,14 +100,14 @@ def _update(actor: Actor, batch: Batch, position: int, person: Person, user: Use
 
 
 def _drop_derived_name(fields: dict[str, Any], first_name: str, last_name: str, email: str) -> None:
-    """Most exports repeat the first and last name as a display name. Stored, it would not follow them."""
+    """Drop a display name that only repeats the first and last name. If stored, it would not change with them."""
     name = fields["display_name"]
     if name == shown_name("", first_name, last_name, email) or name.lower() == email:
         del fields["display_name"]
 
 
 def recheck(actor: Actor, batch: Batch, steps: Sequence[Step], users: Users) -> Iterator[Step]:
-    """For a new person, the database's constraint on addresses is the check."""
+    """Check the updates again. New people need no check here: the unique constraint on email catches a clash."""
     for step in steps:
         if user := users.get(step.user_id):
             step = planning.if_allowed(actor, batch, planning.unless_overtaken(step, user, None), user)

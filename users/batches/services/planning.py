@@ -21,7 +21,7 @@ from users.models.offboarding import ScheduledOffboarding
 from users.people import listing
 from users.people.services.changes import check_change
 
-# Among a step's fields, a scheduled offboarding: None, or its `at`, `reason`, `reassign_to` and `batch_id`.
+# The key in Step.fields for a scheduled offboarding: None, or its `at`, `reason`, `reassign_to` and `batch_id`.
 OFFBOARDING = "offboarding"
 NOTHING: Mapping[str, Any] = {}
 _FORCE_ABOVE_PEOPLE = 10
@@ -41,7 +41,7 @@ class Step(NamedTuple):
     user_id: UUID | None = None
 
     def instead(self, action: str, message: str) -> "Step":
-        """The same row, now changing nothing."""
+        """A copy with this action and message, which changes no fields."""
         return self._replace(action=action, message=message, fields=NOTHING, previous=NOTHING)
 
 
@@ -84,7 +84,7 @@ def local_now(organization: Organization) -> datetime:
 
 
 def make_plan(actor: Actor, batch: Batch, planned: Iterable[Planned]) -> Plan:
-    """Adds what only the whole batch shows: whether it takes the last admin, or too many people."""
+    """Collect the steps, and check what only the whole batch shows: whether it removes the last admin or too many."""
     counts: Counter[str] = Counter()
     admins_gained: Counter[str] = Counter()
     last_removals: dict[str, Step] = {}
@@ -137,7 +137,7 @@ def needs_force(actor: Actor, batch: Batch) -> bool:
 
 
 def refused(batch: Batch, step: Step, message: str) -> Step:
-    """An undo restores what it can and lists the rest, so no refusal stops it."""
+    """Mark the step as refused. An undo only skips it, so that the other rows are still restored."""
     return step.instead(SKIP if batch.kind == Batch.Kind.UNDO else REFUSED, message)
 
 
@@ -193,7 +193,7 @@ def _brief(value: str) -> str:
 
 
 def unless_overtaken(step: Step, user: User, offboarding: Mapping[str, Any] | None) -> Step:
-    """A step is taken only from the values that its preview showed."""
+    """The step as it is, or one that changes nothing if the user's values have changed since the preview."""
     now = {name: offboarding if name == OFFBOARDING else value_of(user, name) for name in step.fields}
     if now == step.fields:
         return step.instead(UNCHANGED, "Already done since the preview.")

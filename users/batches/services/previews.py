@@ -63,7 +63,7 @@ def apply_stored(actor: Actor, batch: Batch, expected: str, *, force: bool, skip
     plan = Plan(batch, stored_steps.StoredSteps(batch))
     try:
         with transaction.atomic(), batch_progress.reporting(batch) as progress:
-            # Whoever comes second waits here, and then finds it done.
+            # A concurrent request waits for this lock, and then finds the batch already applied.
             if row_of(batch).select_for_update(no_key=True).filter(status=expected).exists():
                 applying.apply_plan(
                     actor=actor, plan=plan, force=force, skip_errors=skip_errors, progress=progress

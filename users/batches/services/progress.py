@@ -1,7 +1,8 @@
 """How far the worker has got with a batch.
 
-The batch is one transaction, so nothing that it writes to a table can be seen until it is over. PostgreSQL
-shows a connection's name to every machine at once. With SQLite there is one machine, and a file will do.
+The batch is one transaction, so nothing that it writes to a table can be seen until it is over. On PostgreSQL
+the count goes in the connection's application_name, which every server can read at once. With SQLite there is
+one machine, and a file will do.
 """
 
 from collections.abc import Callable, Iterator

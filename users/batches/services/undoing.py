@@ -56,7 +56,7 @@ def _reversal(
     original: Batch, done: Step, user: User, touched: set[str], offboarding: Mapping[str, Any] | None
 ) -> Step:
     if done.action == CREATE:
-        return _uncreation(done, user, touched)
+        return _undo_creation(done, user, touched)
     written = dict(done.fields)
     if done.action == SCHEDULE:
         if offboarding and offboarding["batch_id"] == original.public_id:
@@ -71,13 +71,13 @@ def _reversal(
             )
         if user.status != roles.INACTIVE:
             return done.instead(SKIP, "Changed since, and left alone: the schedule.")
-        # The day has come, and the schedule has run.
+        # The scheduled offboarding has already run, so undo the deactivation.
         written = {"status": roles.INACTIVE}
 
     kept = [name for name, new in written.items() if name in touched or planning.value_of(user, name) != new]
     fields = {name: done.previous[name] for name in written if name not in kept}
     earlier = done.previous.get(OFFBOARDING)
-    # Without the batch they would have left by now all the same.
+    # An offboarding from before the batch is now due, so they would have left anyway.
     stays_out = "status" in fields and _is_due(earlier)
     if stays_out:
         del fields["status"]
@@ -96,7 +96,7 @@ def _reversal(
     )
 
 
-def _uncreation(done: Step, user: User, touched: set[str]) -> Step:
+def _undo_creation(done: Step, user: User, touched: set[str]) -> Step:
     if user.status == roles.INACTIVE:
         return done.instead(UNCHANGED, "Already inactive.")
     if touched:
@@ -128,7 +128,7 @@ def _changed_since(original: Batch, since: datetime, users: Collection[User]) ->
     own = {original.public_id, *(batch.public_id for batch in cancelled.only("id"))}
     events = AuditEvent.objects.within_by_own_key(original.organization_id).filter(target_id__among=list(ids))
     columns = ("target_id", "created_at", "changes", "details")
-    # The time is compared here: in the query it would draw the planner to an index of the whole log.
+    # The time is compared in Python: in SQL it would make the planner choose an index of the whole log.
     for target_id, at, changes, details in events.exclude(changes={}).values_list(*columns):
         if at > since and details.get("batch_id") not in own:
             touched[ids[target_id]] |= changes.keys() & USER_CLEANERS.keys()

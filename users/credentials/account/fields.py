@@ -1,4 +1,4 @@
-"""Form fields that browsers and password managers recognise. The rules for a value are the service's."""
+"""Form fields that browsers and password managers recognise. The services validate the values."""
 
 from typing import Any
 
@@ -22,7 +22,7 @@ def organization_field() -> forms.CharField:
 
 
 def email_field() -> forms.CharField:
-    # Not type=email: browsers respell an international domain, and refuse some addresses that we take.
+    # Not type=email: browsers convert an international domain to Punycode, and refuse some addresses we accept.
     attributes = {**_VERBATIM, "autocomplete": "username", "inputmode": "email"}
     return forms.CharField(label="Email", max_length=254, widget=forms.TextInput(attributes))
 

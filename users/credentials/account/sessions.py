@@ -42,7 +42,7 @@ class SessionsView(Page):
             browser.forget(request)
             messages.success(request, "You are signed out everywhere.")
             return HttpResponseRedirect(url_of("account:sign_in", organization=self.user.organization.slug))
-        # One that has ended in the meantime is as good as ended now.
+        # A session that has already ended is not an error.
         with suppress(NotFound):
             sessions.end_session(
                 actor=self.actor, user_id=self.user.id, session_id=request.POST.get("session")

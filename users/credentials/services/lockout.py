@@ -37,7 +37,10 @@ def refuse_if_locked(lock_key: str) -> None:
 
 
 def take_turn(lock_key: str) -> SignInFailures:
-    """Call in a transaction before an attempt is judged. Parallel guesses queue here, so only five are answered."""
+    """Lock and return the count of failures, or refuse if the account is locked out.
+
+    Call it in a transaction before checking a password or code. Parallel guesses wait here, so only five count.
+    """
     now = timezone.now()
     # An upsert locks the row whether it is new, old, or was deleted a moment ago.
     SignInFailures.objects.bulk_create(

@@ -44,7 +44,7 @@ def start(*, actor: Actor, password: str, otp: str = "") -> Enrollment:
 
 
 def confirm(*, actor: Actor, otp: str) -> list[str]:
-    """Returns the recovery codes. Other sessions end, since they never showed this factor."""
+    """Returns the recovery codes. Other sessions end, since they began without this factor."""
     user = own_account(actor)
     if not (secret := pending_secret(user)):
         raise Conflict(_NOT_STARTED)

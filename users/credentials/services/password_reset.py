@@ -22,19 +22,19 @@ from users.people.services.invitations import why_no_link
 from users.people.values import clean_email
 
 MAILS_AN_HOUR = 3
-# Many times what the work takes, so that the wait does not tell whether there was any.
+# Every request takes at least this long, so that its timing does not show whether the account exists.
 ANSWER_SECONDS = 0.1
 
 _RESET = AccountLink.Purpose.PASSWORD_RESET
 
 
 def request_reset(*, origin: Origin, organization: str, email: str) -> None:
-    """Anyone may ask, so nothing about the outcome is told. Earlier links stay good: a stranger cannot end them."""
+    """Anyone may ask, so the outcome is not revealed. Earlier links stay valid, or a stranger could cancel them."""
     answer_at = time.monotonic() + ANSWER_SECONDS
     address = clean_fields({"email": email}, {"email": clean_email})["email"]
     found, user = find_account(organization, address)
     with transaction.atomic():
-        # Parallel requests queue here and cannot outrun the limit. Unknown people cause the same write.
+        # This lock keeps parallel requests within the limit. It is taken for unknown addresses too.
         lockout.take_turn(lockout.key(f"reset in {found.id if found else ''}", address))
         if user and not why_no_link(user) and _recent_mails(user) < MAILS_AN_HOUR:
             _mail_link(Actor(user.organization, origin), user)
@@ -55,10 +55,10 @@ def send_reset_link(*, actor: Actor, user_id: UserId) -> User:
 
 @transaction.atomic
 def redeem_link(*, origin: Origin, token: str, password: str, field: str = "password") -> User:
-    """A refused password leaves the link good. A second factor stays as it is."""
+    """Set the password. If it is refused, the link stays valid. A second factor stays as it is."""
     link = get_link(token)
     locked(User.objects.within(link.organization_id)).get(pk=link.user_id)
-    # Read again under the lock, so that of two racing uses the second finds it dead.
+    # Read again under the lock, so that the second of two concurrent uses finds the link already used.
     user = get_link(token).user
     if is_sso_only(user):
         raise SsoRequired

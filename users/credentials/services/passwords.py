@@ -52,7 +52,7 @@ def replace_password(
     field: str = "password",
     event_type: str = "user.password_changed",
 ) -> None:
-    """For services that have locked the user and established the right. Only the actor's own session survives."""
+    """The caller must have locked the user and checked permission. Only the actor's own session survives."""
     if user.role_id == roles.API_SERVICE:
         raise Conflict("A service account has no password. Give it an API key.")
     if user.erased_at:
@@ -66,7 +66,7 @@ def replace_password(
 
 
 def change_sign_in(actor: Actor, user: User, columns: Mapping[str, Any]) -> None:
-    """Store what a locked user signs in with, ending their links and every session but the actor's own."""
+    """Save a locked user's password or MFA columns, ending their links and every session but the actor's own."""
     epoch = user.access_epoch + 1
     own_session = Session.objects.within(user.organization_id).filter(user=user, user_epoch=user.access_epoch)
     if actor.session_id:

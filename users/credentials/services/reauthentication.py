@@ -40,7 +40,10 @@ def check_both_factors(actor: Actor, user: User, password: str, otp: str) -> Non
 
 @transaction.atomic
 def attempt(actor: Actor, user: User, step: str, is_right: Callable[[], bool]) -> bool:
-    """A right answer does not clear the count, or a known password would buy endless guesses at the code."""
+    """Run `is_right`, and count a failure towards the lock-out.
+
+    Success does not clear the count, or someone who knows the password could guess codes without limit.
+    """
     failures = lockout.take_turn(lockout.key_for(user))
     if is_right():
         return True

@@ -33,7 +33,7 @@ def use_code(user: User, code: str, origin: Origin) -> bool:
 
 @transaction.atomic
 def reset_mfa(*, actor: Actor, user_id: UserId, if_version: Versions = None) -> User:
-    """For a lost phone, which may hold sessions too: all but the actor's own end."""
+    """Remove the second factor. A lost phone may hold sessions too, so all but the actor's own end."""
     user = lock_user(actor, user_id, Action.MANAGE_ACCESS, if_version)
     if remove(user):
         sessions = Session.objects.within(user.organization_id).filter(user=user)
@@ -44,7 +44,7 @@ def reset_mfa(*, actor: Actor, user_id: UserId, if_version: Versions = None) -> 
 
 
 def remove(user: User) -> bool:
-    """For services that have locked the user and established the right. Returns whether they had one."""
+    """The caller must have locked the user and checked permission. Returns whether they had a second factor."""
     Authenticator.objects.within(user.organization_id).filter(user=user).delete()
     RecoveryCode.objects.within(user.organization_id).filter(user=user).delete()
     if had_one := user.mfa_enabled:

@@ -1,4 +1,4 @@
-"""Starts, refreshes and ends sessions. A token or cookie is worth only as much as its session row."""
+"""Starts, refreshes and ends sessions. A token or cookie works only while its Session row is valid."""
 
 from datetime import datetime, timedelta
 from typing import Any
@@ -25,7 +25,7 @@ REUSE_GRACE = timedelta(seconds=10)
 
 @transaction.atomic
 def start_session(*, origin: Origin, user: User, kind: Session.Kind, method: Session.Method) -> Session:
-    """For services that have established who this is."""
+    """The caller must already have authenticated the user."""
     session = _save_session(origin, user, kind, method, LIFETIMES[kind])
     if not note_sign_in(user.organization_id, user.id, session.created_at, wait=False):
         payload = {"at": session.created_at.isoformat()}
@@ -37,7 +37,7 @@ def start_session(*, origin: Origin, user: User, kind: Session.Kind, method: Ses
 
 @transaction.atomic
 def issue_token(*, actor: Actor, user_id: UserId, lifetime: timedelta = tokens.ACCESS_LIFETIME) -> str:
-    """An operator takes an access token in someone's name. It cannot be refreshed."""
+    """Issue an access token for a user, at an operator's request. It cannot be refreshed."""
     actor.require("tokens:issue")
     user = get_user(actor, user_id)
     if not user.is_active:
@@ -93,7 +93,7 @@ def end_all_sessions(*, actor: Actor, user_id: UserId) -> User:
 
 
 def note_sign_in(organization_id: str, user_id: Any, at: datetime, *, wait: bool) -> bool:
-    """Without `wait` it gives up when a batch holds the row, so that the batch does not hold up a sign-in."""
+    """Set last_login_at. Without `wait`, return False if the row is locked, so that a batch delays no sign-in."""
     row = User.objects.within(organization_id).filter(pk=user_id)
     if not row.select_for_update(no_key=True, skip_locked=not wait).exists():
         return False

@@ -19,7 +19,7 @@ def data_held_on(user: User) -> dict[str, Any] | None:
 def forget_person(user: User) -> None:
     ScimUser.objects.within(user.organization_id).filter(user=user).delete()
     ScimValue.objects.within(user.organization_id).filter(user=user).delete()
-    # A refusal can quote someone in many ways, so all of the organization's go.
+    # A refusal can quote someone in many ways, so all of the organization's refusals are deleted.
     ScimRefusal.objects.within(user.organization_id).delete()
 
 

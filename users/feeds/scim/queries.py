@@ -56,12 +56,12 @@ def members_in_chunks(team: Team, *columns: str) -> Iterator[list[tuple[Any, ...
 
 
 def link_of(user: User) -> ScimUser:
-    """A blank one, not yet saved, for someone the provider has never written to."""
+    """The user's ScimUser row, or a blank unsaved one if the provider has never written to them."""
     return getattr(user, "scim", None) or ScimUser(user_id=user.id, organization_id=user.organization_id)
 
 
 def with_user_name(actor: Actor, user_name: str) -> QuerySet[User]:
-    """Whoever the provider gave this name, else whoever has it as their address and has no other."""
+    """The user with this userName, or else one who has no userName and has it as their address."""
     links = ScimUser.objects.within(actor.organization_id).filter(user_name_key=caseless(user_name))
     if user_ids := list(links.values_list("user_id", flat=True)):
         return users(actor).filter(pk__in=user_ids)

@@ -37,7 +37,7 @@ class UserFilters(Filters):
     )
 
     def prepare(self) -> None:
-        """What the address asks for is offered too, even if the menu is too short to hold it."""
+        """Fill the menus. A department or team named in the URL is added, even if it is beyond MAX_CHOICES."""
         names = {each.name for each in listing.departments(self.actor)[:MAX_CHOICES]}
         names = (names | {self.data.get("department", "")}) - {""}
         self.offer("department", [_ANY, *((name, name) for name in sorted(names, key=str.casefold))])

@@ -33,7 +33,7 @@ def team_choices(actor: Actor) -> list[tuple[str, str]]:
 
 
 class PersonForm(ActorForm):
-    """Starts with the person's fields that it names."""
+    """A form that starts with the fields named in `person_fields`, built from the registry in people/fields.py."""
 
     person_fields: ClassVar[Sequence[str]] = ("first_name", "last_name", "email", "department")
 

@@ -14,7 +14,7 @@ from users.models import Role, User
 
 
 def keep_an_org_admin(organization_id: str) -> None:
-    """Call after writing a change that removed one. The lock makes racing removals look in turn."""
+    """Call after writing a change that removed an org_admin. The lock makes concurrent removals check in turn."""
     Organization.objects.within(organization_id).select_for_update(no_key=True).get()
     if not User.objects.within(organization_id).filter(role=roles.ORG_ADMIN, status=roles.ACTIVE).exists():
         raise LastAdmin("This is the organization's last active org_admin. Make someone else an admin first.")
@@ -32,7 +32,7 @@ def keep_a_super_admin() -> None:
 
 @contextmanager
 def claiming_emails(organization_id: str, emails: Collection[str]) -> Iterator[None]:
-    """The database's constraint decides; this only explains its refusal."""
+    """Turn a violation of the unique constraint on email into an EmailTaken that names the address."""
     try:
         with transaction.atomic():
             yield

@@ -26,7 +26,7 @@ def invite_user(*, actor: Actor, user_id: UserId) -> User:
 
 @transaction.atomic
 def invite_users(*, actor: Actor, users: Sequence[User]) -> list[User]:
-    """Invite those of these new or locked users who can be, and return them. Earlier invitations end."""
+    """Invite the users who can be mailed, and return them. They must be new or locked. Earlier invitations end."""
     for user in users:
         policy.require(actor, Action.INVITE, user)
         if user.organization_id == actor.organization_id:

@@ -30,14 +30,14 @@ def remove_mentions(user: User, mentions: Mentions) -> None:
 
 
 def each_locked(rows: QuerySet[M]) -> Iterator[M]:
-    """Safe to write to while walking them, and never all in memory."""
+    """Lock and yield the rows a chunk at a time, so that the caller may change them as it goes."""
     unfiltered = rows.model._base_manager.select_for_update(no_key=True).order_by("pk")
     for ids in chunks(list(rows.order_by("pk").values_list("pk", flat=True))):
         yield from unfiltered.filter(pk__in=ids)
 
 
 def _sweep(rows: QuerySet[Any], columns: tuple[str, ...], needles: Iterable[str], mentions: Mentions) -> None:
-    # Lowers ASCII only, as the needles are, whatever the database's locale and the column's collation.
+    # This collation makes LOWER change only ASCII letters, as Mentions.needles does, whatever the locale.
     bytewise = "C" if connection.vendor == "postgresql" else "BINARY"
     texts = {f"{each}_text": Lower(Collate(Cast(each, models.TextField()), bytewise)) for each in columns}
     for some in chunks(needles, NEEDLES_PER_QUERY):

@@ -1,4 +1,4 @@
-"""The authorization code flow. Authlib builds the requests and judges the token; tenants.outbound sends them."""
+"""The authorization code flow. Authlib builds the requests and checks the token; tenants.outbound sends them."""
 
 import re
 from contextlib import suppress
@@ -21,7 +21,7 @@ from users.sso.oidc.provider import ALGORITHMS, BASIC, ProviderFailed, fetch, pu
 SCOPE = "openid email profile"
 CLOCK_LEEWAY_SECONDS = 120
 
-# The libraries raise the plain ones for a header or claim of an unexpected type.
+# The libraries raise the built-in exceptions for a header or claim of an unexpected type.
 _UNREADABLE = (errors.JoseError, ValueError, TypeError, LookupError, AttributeError, RecursionError)
 _SUBJECT = re.compile(r"[^\x00-\x1f\ud800-\udfff]{1,255}")
 
@@ -89,14 +89,14 @@ def _verifier(state: str) -> str:
 
 
 def _request_tokens(connection: SsoConnection, code: str, verifier: str) -> dict[str, Any]:
-    """Discovery says which ways of sending the secret the provider has, but not which one this client must use."""
+    """Tries each way of sending the client secret, since discovery does not say which this client must use."""
     body = prepare_token_request(
         "authorization_code", redirect_uri=connection.redirect_uri, code=code, code_verifier=verifier
     )
     plain = (connection.client_id, connection.client_secret)
     escaped = tuple(quote(each, safe="") for each in plain)
     methods = connection.discovery["auth_methods"]
-    # Providers disagree on whether Basic credentials are escaped, so where that matters it is tried last.
+    # Providers disagree on whether Basic credentials are escaped, so if escaping changes them, try Basic last.
     for method in methods if escaped == plain else reversed(methods):
         client = ClientAuth(*(escaped if method == BASIC else plain), method)
         url, headers, data = client.prepare(

@@ -104,7 +104,7 @@ def error_text(reply: Any) -> str:
 
 
 def quoted(value: object) -> str:
-    """Someone else's words, cut down to one short printable line."""
+    """Text from outside, cut down to one short printable line."""
     text = "".join(each if each.isprintable() else " " for each in str(value)[:300])
     return " ".join(text.split())
 
@@ -117,7 +117,7 @@ def _endpoint(document: dict[str, Any], name: str) -> str:
 
 
 def _offered(document: dict[str, Any], name: str, wanted: tuple[str, ...], otherwise: str) -> list[str]:
-    """A list that is left out rules nothing out: Entra ID takes PKCE without saying so."""
+    """The `wanted` values that the provider lists, or all if it has no list: Entra ID does not list PKCE."""
     listed = document.get(name)
     if common := [each for each in wanted if not isinstance(listed, list) or each in listed]:
         return common

@@ -49,7 +49,7 @@ def identify(origin: Origin, connection: SsoConnection, assertion: flow.Assertio
     try:
         return _link(origin, connection, assertion.subject, email, sources)
     except (IntegrityError, EmailTaken):
-        # Two first sign-ins raced. The other has committed by now, and decides.
+        # Two first sign-ins ran at once. The other has committed by now, so look again.
         return _linked_user(connection, assertion.subject) or _link(
             origin, connection, assertion.subject, email, sources
         )
@@ -115,7 +115,7 @@ def _address(sources: list[dict[str, Any]]) -> _Address | None:
         for name in _VERIFIED_CLAIMS
         if claims.get(name) is not None
     ]
-    # A no counts wherever it stands; a yes only beside the address that it is about.
+    # Any "not verified" counts. A "verified" counts only if the same set of claims holds this address.
     if not all(verified for verified, _ in marks):
         return _Address(email, False)
     return _Address(email, any(beside for _, beside in marks) or None)

@@ -52,7 +52,7 @@ def record(origin: Origin, organization: Organization, refused: SsoRefused) -> N
     refusals.filter(
         pk__in=list(refusals.order_by("-created_at").values_list("pk", flat=True)[KEPT:])
     ).delete()
-    # Reloading a page is enough to cause a stale attempt, and the audit log is for good.
+    # Reloading a page is enough to cause a stale attempt, so those stay out of the permanent audit log.
     if refused.reason != Reason.STALE_ATTEMPT:
         details = {"step": "single sign-on", "reason": refused.reason.value}
         target = refused.user or organization

@@ -1,4 +1,4 @@
-"""Sends a browser to the organization's provider, and judges what it comes back with."""
+"""Sends a browser to the organization's provider, and checks the answer that it comes back with."""
 
 import hmac
 import secrets
@@ -109,7 +109,7 @@ def _admit(origin: Origin, connection: SsoConnection, attempt: SsoAttempt, user:
     same = SsoConnection.objects.within(connection.organization_id).filter(
         enabled=True, issuer=connection.issuer, client_id=connection.client_id
     )
-    # The lock makes a change of settings either refuse this sign-in or see its session, and end it.
+    # With this lock, a concurrent change of settings either refuses this sign-in or sees its session and ends it.
     if not same.select_for_update(no_key=True).exists():
         raise SsoRefused(Reason.STALE_ATTEMPT, "The settings changed during the sign-in.", user=user)
     same.filter(proven_at=None).update(proven_at=timezone.now())

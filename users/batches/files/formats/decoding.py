@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from tenants.errors import Invalid
 from users.batches.files.limits import MIB
 
-# UTF-32 first, because its little-endian mark begins with that of UTF-16.
+# Byte order marks. UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),

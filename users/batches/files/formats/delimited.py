@@ -50,7 +50,7 @@ def read_delimited(text: Text, chosen: Mapping[str, str]) -> Table | None:
 
 
 def first_lines(head: str, separator: str) -> Iterator[Line]:
-    """Line by line, so that an odd quote in a title cannot swallow the header."""
+    """The rows that may be the header. Each is parsed alone, so that a stray quote in a title cannot hide it."""
     source = io.StringIO(head, newline="").readlines()
     starts = (index for index, line in enumerate(source) if line.strip(f' \r\n"{separator}'))
     for index in islice(starts, HEADER_SEARCH_ROWS):

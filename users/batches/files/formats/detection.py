@@ -75,7 +75,7 @@ def _is_address_header(header: str, options: ReadOptions) -> bool:
 
 
 def _likely_headers(head: str) -> list[str]:
-    """A row to show in the refusal. It must name a known column, or it could be somebody's data."""
+    """The header row to quote in the error. It must name a known column, or it could be somebody's data."""
     best: tuple[int, list[str]] = (0, [])
     for separator in SEPARATORS:
         for line in islice(first_lines(head, separator), 20):

@@ -95,7 +95,7 @@ def _inspect_archive(data: bytes) -> list[str]:
 
 
 def _measure(stream: IO[bytes]) -> tuple[int, set[str]]:
-    """The reader allocates the whole rectangle up to the farthest cell, however few are filled."""
+    """The cells that a sheet spans, and notices. Calamine allocates all of them, however few are filled."""
     height = width = 0
     notices, tail = set(), b""
     while piece := stream.read(4 * MIB):

@@ -1,4 +1,4 @@
-"""Reads what providers really send as the standard documents that they mean.
+"""Normalizes the non-standard documents that identity providers send into standard SCIM.
 
 The rules follow from an attribute's type and not from who is calling, so they hold for providers never tried.
 """
@@ -17,7 +17,7 @@ from users.feeds.scim.documents.schemas import Document, Kind, part_of
 from users.text import caseless
 
 _FLAGS = {"true": True, "false": False, "1": True, "0": False}
-# These only describe an entry. One that holds nothing else is empty.
+# Sub-attributes that only label an entry of a list. An entry that has nothing else counts as empty.
 LABELS = ("type", "primary")
 
 
@@ -98,7 +98,7 @@ def read_flag(sent: object) -> bool | None:
 
 
 def storable_text(sent: object) -> str:
-    """A whole number counts as text. Escapes in a filter or in embedded JSON can spell any character."""
+    """Text that a database can store. Checked here because escapes in a filter or embedded JSON can yield NUL."""
     if isinstance(sent, bool) or not isinstance(sent, str | int):
         raise ValueError("Must be text.")
     if re.search(r"[\x00\ud800-\udfff]", text := str(sent)):

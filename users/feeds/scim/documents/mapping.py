@@ -23,7 +23,7 @@ from users.text import caseless
 
 # These are stored in the user's row alone.
 _OWN_FIELDS = {field.name: field.scim for field in FIELDS if field.scim}
-# These are kept as sent, but it is the user's row that filters read and the audit log describes.
+# These stay in the stored document as sent, but filters and the audit log use the user's own columns.
 _MIRRORED = ("active", "displayName", "locale", "timezone")
 _IDENTIFIERS = {"userName": clean_required_text, "externalId": clean_text}
 
@@ -60,7 +60,7 @@ def current_document(user: User) -> Document:
 def describe(
     before: Document, after: Document, *, sets_user_name: bool, active: bool | None, role: str
 ) -> Person:
-    """Only the fields that differ are written, so a value that merely came back changes nothing."""
+    """The Person to apply. It has only the fields that differ, so a value that is sent back changes nothing."""
     if len(orjson.dumps(after)) > limits.USER_BYTES:
         raise InvalidValueException(detail=f"A user may be at most {limits.USER_BYTES // 1024} KiB of JSON.")
     identifiers = clean_fields({name: after.get(name) for name in _IDENTIFIERS}, _IDENTIFIERS)
@@ -73,7 +73,7 @@ def describe(
     address_entry = _address_of(new)[1]
     labels = address_entry or {"type": "work", "primary": True}
     return Person(
-        # A new address would otherwise rename someone whose address stands in for their userName.
+        # Where the address serves as the userName, store the name now, or a new address would change it.
         user_name=identifiers["userName"] if sets_user_name or "email" in fields else "",
         external_id=identifiers["externalId"],
         fields=fields,
@@ -113,7 +113,7 @@ def _headed_by(first: Document, others: list[Document]) -> list[Document]:
 
 
 def _usable(cleaner: Callable[[Any], str], value: object) -> str:
-    """A value that we cannot use is still kept as sent: it must not stop the rest of a person's sync."""
+    """The cleaned value, or "" if it is invalid: one bad value must not stop the rest of a person's sync."""
     with suppress(ValueError):
         return cleaner(value)
     return ""
@@ -168,7 +168,7 @@ def _label(entry: Document) -> str:
 
 
 def _search_values(document: Document, address_entry: Document | None) -> Iterator[SearchValue]:
-    """The account's address and role are left out, since they can change here."""
+    """The ScimValue rows for filters. The address and role are left out, since they can change outside SCIM."""
     for name, value in document.items():
         if name in _MIRRORED or name in _IDENTIFIERS:
             continue

@@ -63,7 +63,7 @@ class UserPatch:
 
 
 def _says_nothing(operation: Operation) -> bool:
-    """Some senders list every attribute, with null for those they have no view on. These two cannot be empty."""
+    """Whether this sets userName or active to null, which some providers send to mean "no change"."""
     return operation.verb != REMOVE and operation.value is None and operation.name in ("userName", "active")
 
 

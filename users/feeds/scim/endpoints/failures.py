@@ -19,7 +19,7 @@ from users.people.queries import users
 
 logger = logging.getLogger(__name__)
 
-# The first that fits decides. The last admin is a conflict, but no value of theirs is taken.
+# The first match decides. LastAdmin is a Conflict, but not one of uniqueness.
 _SCIM_TYPES = {
     errors.Invalid: "invalidValue",
     errors.Malformed: "invalidSyntax",
@@ -50,7 +50,7 @@ def error_response(error: Exception) -> ScimResponse:
 
 def refuse(call: Call, error: Exception) -> ScimResponse:
     response = error_response(error)
-    # Providers probe with reads that find nothing; and when we are the trouble, one more write will not help.
+    # Not recorded: providers routinely look up what does not exist, and after a 503 this write would fail too.
     routine = response.status == HTTPStatus.NOT_FOUND and call.method == "GET"
     if not routine and response.status != HTTPStatus.SERVICE_UNAVAILABLE:
         try:

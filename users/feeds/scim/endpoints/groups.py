@@ -139,7 +139,7 @@ def _add_listed(edit: GroupEdit, sent: Any) -> None:
 
 
 def _entries(sent: Any) -> Iterator[tuple[str, bool]]:
-    """Each member's id, and whether it bears the mark with which SCIM 1.1 removed one."""
+    """Each member's id, and whether it has "operation": "delete", which is how SCIM 1.1 removes a member."""
     for entry in sent if isinstance(sent, list) else [sent]:
         whole = embedded_object(entry) or entry
         parts = lower_keys(whole, "A member") if isinstance(whole, dict) else {"value": whole}

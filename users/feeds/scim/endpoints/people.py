@@ -59,7 +59,7 @@ class People(Resources[User]):
         before, sent = current_document(row), _read(body)
         active = sent.get("active")
         role = chosen_role(sent.get("roles", ())) if sent.get("roles") != before.get("roles") else ""
-        # Leaving these out does not undo them: the account has a status, and is still the same person's.
+        # A PUT that leaves out `active` or `externalId` keeps them, unlike other attributes.
         after = {name: before[name] for name in ("active", "externalId") if name in before} | sent
         person = describe(before, after, sets_user_name=True, active=active, role=role)
         return provisioning.update_person(actor=self.actor, user=row, person=person)

@@ -61,7 +61,7 @@ class Text(Column):
     def compare(self, operator: str, value: object) -> Q:
         text = storable_text(value)
         if operator == "eq" and text.strip():
-            # Alone, so that nothing distracts the planner from the index.
+            # Without the present() condition, which could keep the planner from using the index.
             return self.match(operator, text.strip())
         return self.present() & self.match(operator, text)
 

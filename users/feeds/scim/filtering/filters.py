@@ -129,7 +129,7 @@ def _has_entry(sources: Sequence[Source], node: FilterNode, name: str) -> Q:
         raise _unsupported(name)
     matches = [(source.rows.filter(_entry_condition(source, node, name)), source.owner) for source in sources]
     if _is_lookup(node):
-        # Asked first, each source reads its own index. In one statement the planner may read every user.
+        # A query for each source uses that source's index. In one statement the planner may read every user.
         keys = [key for rows, owner in matches for key in rows.values_list(owner, flat=True)[: _FEW + 1]]
         if len(keys) <= _FEW:
             return Q(pk__in=keys)
@@ -147,7 +147,7 @@ def _entry_condition(source: Source, node: FilterNode, name: str) -> Q:
 
 
 def _is_lookup(node: FilterNode) -> bool:
-    """Whether the test pins the value, so that an index finds its rows."""
+    """Whether the filter requires an exact value, so that an index finds its rows."""
     if isinstance(node, LogicalExpr):
         return (any if node.op == "and" else all)(map(_is_lookup, node.terms))
     pins = isinstance(node, Comparison) and node.op == "eq" and node.value is not None

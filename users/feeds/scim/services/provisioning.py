@@ -60,16 +60,16 @@ def lock_person(actor: Actor, user_id: UserId) -> User:
 
 @transaction.atomic
 def provision_person(*, actor: Actor, person: Person) -> User:
-    """Create someone, or take up the account that they already have."""
+    """Create someone, or update the account that they already have."""
     if user := _returning(actor, person):
         return update_person(actor=actor, user=user, person=person)
     _claim_user_name(actor, person.user_name)
     if user := _adoptable(actor, person):
         # What the provider does not know, such as a department typed in here, stays.
         known = {name: value for name, value in person.fields.items() if value}
-        # Nothing shows that a newcomer is the person who once had this address.
-        stranger = user.status == roles.INACTIVE and bool(person.active)
-        return _update(actor, user, replace(person, fields=known), stranger=stranger)
+        # An inactive account's address may have gone to a new person, who must not inherit its access.
+        is_someone_else = user.status == roles.INACTIVE and bool(person.active)
+        return _update(actor, user, replace(person, fields=known), is_someone_else=is_someone_else)
 
     status = roles.ACTIVE if person.active else roles.INACTIVE
     values = {"email": placeholder_email("no-address", new_uuid()), **person.fields, "status": status}
@@ -85,9 +85,9 @@ def update_person(*, actor: Actor, user: User, person: Person) -> User:
     if link.external_id:
         is_new_id = person.external_id != link.external_id
     else:
-        # Providers that look before they create reach a leaver from another door this way, and not by POST.
+        # A provider that searches before it creates reaches an inactive non-SCIM user here, and not by POST.
         is_new_id = bool(person.external_id and person.active) and link._state.adding
-    return _update(actor, user, person, stranger=is_new_id and user.status == roles.INACTIVE)
+    return _update(actor, user, person, is_someone_else=is_new_id and user.status == roles.INACTIVE)
 
 
 @transaction.atomic
@@ -95,7 +95,7 @@ def delete_person(*, actor: Actor, user: User) -> None:
     """`user` is locked. They are deactivated, leave their teams, and are hidden from the provider."""
     _require_directory(actor, user)
     link = link_of(user)
-    link.was_suspended = _is_held(user, link)
+    link.was_suspended = _stays_suspended(user, link)
     link.is_deleted = True
     change = Change(user, {"status": roles.INACTIVE}, lifecycle.leaving_details("", None))
     if not change_users(actor=actor, changes=[change])[0]:
@@ -104,29 +104,41 @@ def delete_person(*, actor: Actor, user: User) -> None:
     teams.leave_all_teams(actor, user)
 
 
-def _update(actor: Actor, user: User, person: Person, *, stranger: bool) -> User:
+def release_address(actor: Actor, user: User) -> None:
+    """Swap the address for a placeholder. change_users would mail a notice to the address's next owner."""
+    hooks.release_address.run(user)
+    change = {"old": user.email, "new": placeholder_email("former", user.id)}
+    store.update([(user, {"email": change["new"]})])
+    audit.record(actor, "user.updated", user, changes={"email": change})
+
+
+def wipe_access(actor: Actor, user: User) -> None:
+    hooks.start_afresh.run(actor, user)
+
+
+def _update(actor: Actor, user: User, person: Person, *, is_someone_else: bool) -> User:
     _require_directory(actor, user)
     link = link_of(user)
     if person.user_name and caseless(person.user_name) != link.user_name_key:
         _claim_user_name(actor, person.user_name, user)
     if person.fields.get("email", user.email) != user.email:
         _free_if_deleted(actor, person.fields["email"])
-    if stranger:
+    if is_someone_else:
         person = _start_afresh(actor, user, link, person)
 
     values = dict(person.fields)
-    held = _is_held(user, link)
+    suspended = _stays_suspended(user, link)
     if person.active is False:
         values["status"] = roles.INACTIVE
-        # A role that may not be granted must not keep a leaver's access open.
+        # Drop a role that the key may not grant: refusing the request would leave the leaver active.
         if values.get("role", user.role_id) not in (user.role_id, *policy.grantable_roles(actor)):
             del values["role"]
             person = replace(person, document=_without_roles(person))
-    elif person.active and not held:
+    elif person.active and not suspended:
         values["status"] = roles.ACTIVE
     leaving = lifecycle.leaving_details("", None) if person.active is False and user.is_active else {}
     [changed] = change_users(actor=actor, changes=[Change(user, values, leaving | _details(person))])
-    if person.active and held:
+    if person.active and suspended:
         # A provider may not suspend anyone, but this only puts back what an admin decided.
         change_users(
             actor=replace(actor, permissions=EVERYTHING), changes=[Change(user, {"status": roles.SUSPENDED})]
@@ -134,7 +146,7 @@ def _update(actor: Actor, user: User, person: Person, *, stranger: bool) -> User
     if person.changes and not changed:
         store.update([(user, {})])
         audit.record(actor, "user.updated", user, changes=person.changes)
-    link.was_suspended = held and user.status == roles.INACTIVE
+    link.was_suspended = suspended and user.status == roles.INACTIVE
     _save_link(user, link, person)
     return user
 
@@ -144,7 +156,7 @@ def _require_directory(actor: Actor, user: User) -> None:
         raise Forbidden(f"A SCIM key may not change an account with the role {user.role_id}.")
 
 
-def _is_held(user: User, link: ScimUser) -> bool:
+def _stays_suspended(user: User, link: ScimUser) -> bool:
     return user.status == roles.SUSPENDED or (user.status == roles.INACTIVE and link.was_suspended)
 
 
@@ -184,7 +196,7 @@ def _user_name_taken(user_name: str) -> Conflict:
 
 
 def _adoptable(actor: Actor, person: Person) -> User | None:
-    """Someone made by another door who has this address. No filter on the new userName would find them."""
+    """A user created outside SCIM who has this address. The provider's search by userName cannot find them."""
     holder = _free_if_deleted(actor, person.fields.get("email", ""))
     if holder is None:
         return None
@@ -241,15 +253,3 @@ def _save_link(user: User, link: ScimUser, person: Person) -> None:
             ScimValue.objects.within(user.organization_id).filter(user=user).delete()
         owner = {"organization_id": user.organization_id, "user_id": user.id}
         insert_rows(ScimValue, [owner | value._asdict() for value in person.search_values])
-
-
-def release_address(actor: Actor, user: User) -> None:
-    """Not an ordinary change of address, whose notice would be mailed to the address's next owner."""
-    hooks.release_address.run(user)
-    change = {"old": user.email, "new": placeholder_email("former", user.id)}
-    store.update([(user, {"email": change["new"]})])
-    audit.record(actor, "user.updated", user, changes={"email": change})
-
-
-def wipe_access(actor: Actor, user: User) -> None:
-    hooks.start_afresh.run(actor, user)
