@@ -129,6 +129,7 @@ DATABASES = {
     "default": {"CONN_MAX_AGE": None, **_database, "OPTIONS": _options | _database.get("OPTIONS", {})}
 }
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
+SERIALIZATION_MODULES = {"json": "tenants.db.dumps"}
 
 # Never Redis, even with CACHE_URL: only the request limit goes there, so no page depends on it.
 CACHES = {
@@ -147,8 +148,7 @@ EMAIL_TIMEOUT = 15
 DEFAULT_FROM_EMAIL = env.mailbox("ITSM_MAIL_FROM") or f"{ITSM_PRODUCT_NAME} <no-reply@{_host}>"
 
 AUTH_USER_MODEL = "users.User"
-# Nobody signs in through Django's own authenticate(): see users.credentials.services.sign_in.
-AUTHENTICATION_BACKENDS = ["django.contrib.auth.backends.BaseBackend"]
+AUTHENTICATION_BACKENDS = ["users.credentials.backends.DirectoryBackend"]
 PASSWORD_HASHERS = ["users.credentials.hashers.Argon2Hasher"]
 AUTH_PASSWORD_VALIDATORS = [
     {"NAME": f"django.contrib.auth.password_validation.{name}Validator"}

@@ -1,18 +1,27 @@
 """Writes many rows at once. The ORM's bulk methods spend several times longer building SQL than it takes to run."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import islice
+from itertools import groupby, islice
 from typing import Any, TypeVar
 
 import orjson
 from django.db import DEFAULT_DB_ALIAS, connections, models
+from psycopg.adapt import PyFormat, Transformer
+from psycopg.types.json import Jsonb
 
-from tenants.db.cursors import binding_cursor
+from tenants.db.fields import BytewiseCharField
+from tenants.db.internals import binding_cursor
 
 T = TypeVar("T")
 Row = Mapping[str, Any]
 
 CHUNK_SIZE = 2000
+# Fields that store a value as it is given. Any other class, even a subclass of these, prepares each value.
+_PLAIN_FIELDS = {
+    *(models.CharField, BytewiseCharField, models.TextField, models.JSONField, models.BooleanField),
+    *(models.IntegerField, models.BigIntegerField, models.PositiveIntegerField, models.BigAutoField),
+    *(models.UUIDField, models.DateTimeField, models.ForeignKey, models.OneToOneField),
+}
 
 
 def chunks(items: Iterable[T], size: int = CHUNK_SIZE) -> Iterator[list[T]]:
@@ -22,22 +31,23 @@ def chunks(items: Iterable[T], size: int = CHUNK_SIZE) -> Iterator[list[T]]:
 
 
 def insert_rows(model: type[models.Model], rows: Sequence[Row]) -> None:
-    """Rows map column names to values, all with the same columns. Defaults and encryption are not applied."""
-    if not rows:
-        return
-    table, columns = model._meta.db_table, list(rows[0])
-    insert = f'INSERT INTO "{table}" ({_listed(columns)})'
-    _run(
-        model,
-        rows,
-        columns,
-        postgresql=f'{insert} SELECT {_listed(columns)} FROM json_populate_recordset(NULL::"{table}", %s)',
-        sqlite=f"{insert} VALUES ({', '.join(['%s'] * len(columns))})",
-    )
+    """Rows map column names to values. A column that is left out gets its default. No signals are sent."""
+    table = model._meta.db_table
+    for _, alike in groupby(rows, lambda row: row.keys()):
+        complete = _with_defaults(model, list(alike))
+        columns = list(complete[0])
+        insert = f'INSERT INTO "{table}" ({_listed(columns)})'
+        _run(
+            model,
+            complete,
+            columns,
+            postgresql=f'{insert} SELECT {_listed(columns)} FROM json_populate_recordset(NULL::"{table}", %s)',
+            sqlite=f"{insert} VALUES ({', '.join(['%s'] * len(columns))})",
+        )
 
 
 def update_rows(model: type[models.Model], rows: Sequence[Row]) -> None:
-    """Like insert_rows; the `id` column says which row to change."""
+    """All rows have the same columns, and only those change. The `id` column says which row is meant."""
     if not rows:
         return
     table, columns = model._meta.db_table, [column for column in rows[0] if column != "id"]
@@ -53,6 +63,18 @@ def update_rows(model: type[models.Model], rows: Sequence[Row]) -> None:
     )
 
 
+def _with_defaults(model: type[models.Model], rows: list[Row]) -> list[Row]:
+    left_out: list[Any] = [
+        field
+        for field in model._meta.concrete_fields
+        # The database fills in automatic ids, generated columns and those with only a db_default.
+        if field.column not in rows[0] and (field.has_default() or not field.db_returning)
+    ]
+    if not left_out:
+        return rows
+    return [{**row, **{field.column: field.get_default() for field in left_out}} for row in rows]
+
+
 def _listed(columns: list[str]) -> str:
     return ", ".join(f'"{column}"' for column in columns)
 
@@ -61,20 +83,39 @@ def _run(
     model: type[models.Model], rows: Sequence[Row], columns: list[str], *, postgresql: str, sqlite: str
 ) -> None:
     connection = connections[DEFAULT_DB_ALIAS]
+    by_column = {field.column: field for field in model._meta.concrete_fields}
+    fields: list[Any] = [by_column[column] for column in columns]
+    if special := [field for field in fields if not _is_plain(field)]:
+        rows = [
+            {**row, **{each.column: each.get_db_prep_save(row[each.column], connection) for each in special}}
+            for row in rows
+        ]
     with binding_cursor(connection) as cursor:
         if connection.vendor == "postgresql":
             for chunk in chunks(rows):
-                cursor.execute(postgresql, [orjson.dumps(chunk).decode()])
-            return
-        fields = {field.column: field for field in model._meta.fields}
-        values = [_for_sqlite(fields[column], [row[column] for row in rows]) for column in columns]
-        cursor.executemany(sqlite, list(zip(*values, strict=True)))
+                cursor.execute(postgresql, [orjson.dumps(chunk, default=_for_postgresql).decode()])
+        else:
+            values = [_for_sqlite(field, [row[field.column] for row in rows]) for field in fields]
+            cursor.executemany(sqlite, list(zip(*values, strict=True)))
+
+
+def _is_plain(field: models.Field) -> bool:
+    return type(field) in _PLAIN_FIELDS and not getattr(field, "encoder", None)
+
+
+def _for_postgresql(value: Any) -> Any:
+    """A prepared value that JSON has no type for, such as a Decimal, in the text that PostgreSQL reads."""
+    dumper = Transformer().get_dumper(value, PyFormat.TEXT)
+    text = bytes(dumper.dump(value) or b"").decode()
+    return orjson.Fragment(text) if isinstance(value, Jsonb) else text
 
 
 def _for_sqlite(field: models.Field, values: list[Any]) -> list[Any]:
     """One column, stored as the ORM would store it."""
+    if not _is_plain(field):
+        return values
     if isinstance(field, models.JSONField):
-        return [orjson.dumps(value).decode() for value in values]
+        return [None if value is None else orjson.dumps(value).decode() for value in values]
     connection = connections[DEFAULT_DB_ALIAS]
     stored = {
         value: field.get_db_prep_save(value, connection) for value in set(values) if type(value) is not str

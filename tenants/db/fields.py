@@ -11,6 +11,8 @@ if TYPE_CHECKING:
 else:
     CharField, TextField = models.CharField, models.TextField
 
+_DUMPED = "itsm-encrypted:"
+
 
 class BytewiseCharField(CharField):
     """Compares and sorts byte by byte, as SQLite does, whatever locale PostgreSQL was set up with."""
@@ -23,7 +25,7 @@ class BytewiseCharField(CharField):
 
 
 class EncryptedTextField(TextField):
-    """Encrypted in the database, plain in Python. `purpose` picks the key, so it must never change."""
+    """Encrypted in the database and in dumps, plain in Python. `purpose` picks the key, so it must never change."""
 
     def __init__(self, *args: Any, purpose: str, **kwargs: Any) -> None:
         self.purpose = purpose
@@ -38,3 +40,12 @@ class EncryptedTextField(TextField):
 
     def from_db_value(self, value: str | None, *_: object) -> str | None:
         return decrypt(self.purpose, value) if value else value
+
+    def value_to_string(self, obj: models.Model) -> str:
+        value = self.value_from_object(obj)
+        return _DUMPED + encrypt(self.purpose, value) if value else value
+
+    def to_python(self, value: Any) -> Any:
+        if isinstance(value, str) and value.startswith(_DUMPED):
+            return decrypt(self.purpose, value.removeprefix(_DUMPED))
+        return super().to_python(value)

@@ -3,9 +3,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from django.core import signing
-from django.db import models
+from django.db import connections, models
 from django.db.models.lookups import GreaterThan, LessThan
 
+from tenants.db.internals import CompiledQuery
 from tenants.errors import Invalid
 
 DEEP_OFFSET = 2000
@@ -49,20 +50,19 @@ def page_of_few(
     One pass finds them, counts them and sorts them. Walking an index in the order asked for might pass a
     million rows before it came to the first.
     """
-    found = rows.annotate(sort_key=models.F(order.key))[: FEW + 1]
-    compiler = found.query.get_compiler(found.db)
-    sql, parameters = compiler.as_sql()
+    found = CompiledQuery(rows.annotate(sort_key=models.F(order.key))[: FEW + 1])
+    connection = connections[rows.db]
     direction = "DESC" if order.descending else "ASC"
-    with compiler.connection.cursor() as cursor:
+    with connection.cursor() as cursor:
         cursor.execute(
-            f"SELECT *, COUNT(*) OVER () FROM ({sql}) found "
+            f"SELECT *, COUNT(*) OVER () FROM ({found.sql}) found "
             f"ORDER BY sort_key {direction}, id {direction} LIMIT {offset + limit:d}",
-            parameters,
+            found.parameters,
         )
         leading = cursor.fetchall()
     if (total := leading[0][-1] if leading else 0) > FEW:
         return None
-    return list(compiler.results_iter([leading[offset:]])), total
+    return found.convert(leading[offset:], connection), total
 
 
 def _by_ids(rows: models.QuerySet, walked: models.QuerySet, start: int, stop: int) -> list[Any]:
@@ -82,7 +82,7 @@ def page_after(
             raise Invalid.field(
                 "cursor", "Must be empty, or the nextCursor of a list with the same sort."
             ) from None
-        rows = rows.filter(_beyond(rows, order, position))
+        rows = rows.filter(_beyond(order, position))
     page = list(order.sort(rows.annotate(cursor_key=models.F(order.key)))[: limit + 1])
     if len(page) <= limit:
         return page, None
@@ -91,12 +91,21 @@ def page_after(
     return page[:limit], signing.Signer(salt=salt).sign_object([str(key), str(row_id)])
 
 
-def _beyond(rows: models.QuerySet, order: Order, position: Sequence[str]) -> Any:
-    """Compared as pairs, which an index seeks to even when a million rows share one timestamp."""
+class _ValueFor(models.F):
+    """Text, read as a value of the same type as the named field or annotation."""
+
+    def __init__(self, name: str, text: str) -> None:
+        super().__init__(name)
+        self.text = text
+
+    def resolve_expression(self, *args: Any, **kwargs: Any) -> Any:
+        column: Any = super().resolve_expression(*args, **kwargs)
+        return models.Value(column.output_field.to_python(self.text), column.output_field)
+
+
+def _beyond(order: Order, position: Sequence[str]) -> Any:
+    """Compares (key, id) as a pair, so an index finds the place even when a million rows share one key."""
     columns = [models.F(order.key), models.F("pk")]
-    fields = [column.resolve_expression(rows.query.chain()).output_field for column in columns]
-    values = [
-        models.Value(field.to_python(text), field) for field, text in zip(fields, position, strict=True)
-    ]
+    values = [_ValueFor(order.key, position[0]), _ValueFor("pk", position[1])]
     left, right = (models.Func(*pair, function="", output_field=models.Field()) for pair in (columns, values))
     return (LessThan if order.descending else GreaterThan)(left, right)

@@ -6,7 +6,7 @@ from typing import Any
 from django.db import DEFAULT_DB_ALIAS, connections, models
 from django.utils.functional import cached_property
 
-from tenants.db.cursors import binding_cursor
+from tenants.db.internals import CompiledQuery, binding_cursor
 
 
 class Slot(models.Expression):
@@ -34,15 +34,11 @@ class PreparedQuery:
         self._keep_plan = keep_plan
 
     @cached_property
-    def _compiled(self) -> tuple[str, list[Any], list[tuple[int, Any, Any]]]:
-        compiler = self._build().query.get_compiler(DEFAULT_DB_ALIAS)
-        sql, parameters = compiler.as_sql()
-        converters = compiler.get_converters([column for column, *_ in compiler.select])
-        steps = [(index, step, column) for index, (each, column) in converters.items() for step in each]
-        return sql, list(parameters), steps
+    def _compiled(self) -> CompiledQuery:
+        return CompiledQuery(self._build())
 
     def rows(self, **values: Any) -> list[Sequence[Any]]:
-        sql, slots, steps = self._compiled
+        sql = self._compiled.sql
         if self._paged:
             # Not parameters: PostgreSQL would then plan afresh each time.
             sql += f" LIMIT {values['limit']:d} OFFSET {values['offset']:d}"
@@ -51,14 +47,8 @@ class PreparedQuery:
             slot.output_field.get_db_prep_value(values[slot.name], connection)
             if isinstance(slot, Slot)
             else slot
-            for slot in slots
+            for slot in self._compiled.parameters
         ]
         with binding_cursor(connection) if self._keep_plan else connection.cursor() as cursor:
             cursor.execute(sql, parameters)
-            rows = cursor.fetchall()
-        if steps:
-            rows = [list(row) for row in rows]
-            for row in rows:
-                for index, convert, column in steps:
-                    row[index] = convert(row[index], column, connection)
-        return rows
+            return self._compiled.convert(cursor.fetchall(), connection)

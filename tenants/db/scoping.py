@@ -1,3 +1,6 @@
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, Protocol, TypeVar
 
 from django.db import models
@@ -7,6 +10,8 @@ from django.db.models.lookups import Exact
 from tenants.errors import NotFound
 
 M = TypeVar("M", bound=models.Model)
+
+_validating = ContextVar("validating", default=False)
 
 
 class UnscopedQuery(RuntimeError):
@@ -28,8 +33,8 @@ class ScopedManager(models.Manager[M]):
     organization_lookup = "organization_id"
 
     def get_queryset(self) -> models.QuerySet[M]:
-        # A related manager (user.sessions) is scoped by the row it hangs from.
-        if hasattr(self, "instance"):
+        # A related manager (user.sessions) is already limited to the rows of one instance.
+        if hasattr(self, "instance") or _validating.get():
             return super().get_queryset()
         raise UnscopedQuery(
             f"Scope {self.model.__name__} with within(), visible_to() or across_organizations()."
@@ -43,8 +48,8 @@ class ScopedManager(models.Manager[M]):
     def within_by_own_key(self, organization_id: str) -> models.QuerySet[M]:
         """Like within(), for finding thousands of rows by an index that does not start with the organization.
 
-        Both databases may take an organization for a small one, and then read all of it for each chunk of a batch.
-        Wrapping the column in an expression leaves them no such index to choose.
+        A query planner may guess that the organization is small, and read all its rows for each chunk of a batch.
+        Wrapping the column in an expression keeps it from using the indexes that start with the organization.
         """
         owner = Concat(self.organization_lookup, models.Value(""), output_field=models.CharField())
         return self.across_organizations().filter(Exact(owner, organization_id))
@@ -60,6 +65,40 @@ class ScopedManager(models.Manager[M]):
 
     def none(self) -> models.QuerySet[M]:
         return self.across_organizations().none()
+
+
+@contextmanager
+def _finding_duplicates() -> Iterator[None]:
+    token = _validating.set(True)
+    try:
+        yield
+    finally:
+        _validating.reset(token)
+
+
+class ScopedModel(models.Model):
+    """Makes full_clean() work with a ScopedManager, through which Django looks for duplicates."""
+
+    class Meta:
+        abstract = True
+
+    def clean_fields(self, exclude: Any = None) -> None:
+        """A field may be empty, even without blank=True, if it allows null or its default is empty."""
+        empty = {
+            field.name
+            for field in self._meta.fields
+            if (value := getattr(self, field.attname)) in field.empty_values
+            and ((value is None and field.null) or (field.has_default() and value == field.get_default()))
+        }
+        super().clean_fields({*(exclude or ()), *empty})
+
+    def validate_unique(self, exclude: Any = None) -> None:
+        with _finding_duplicates():
+            super().validate_unique(exclude)
+
+    def validate_constraints(self, exclude: Any = None) -> None:
+        with _finding_duplicates():
+            super().validate_constraints(exclude)
 
 
 def one(rows: models.QuerySet[M]) -> M:

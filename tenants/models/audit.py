@@ -16,7 +16,7 @@ class AuditEvent(OwnedResource):
     related_id = BytewiseCharField(max_length=48, default="")
     request_id = models.CharField(max_length=64, default="")
 
-    # May hold personal data. The seal covers these three through personal_digest.
+    # May hold personal data. The seal (the entry's signature) covers only their digest, so they can be erased.
     changes = models.JSONField(default=dict)
     details = models.JSONField(default=dict)
     address = models.CharField(max_length=64, default="")

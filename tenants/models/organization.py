@@ -4,7 +4,7 @@ from django.db import models
 from django.utils import timezone
 
 from tenants.db.fields import BytewiseCharField
-from tenants.db.scoping import ScopedManager
+from tenants.db.scoping import ScopedManager, ScopedModel
 from tenants.ids import new_organization_id, new_uuid
 
 
@@ -12,7 +12,7 @@ class OrganizationManager(ScopedManager["Organization"]):
     organization_lookup = "pk"
 
 
-class Organization(models.Model):
+class Organization(ScopedModel):
     class Status(models.TextChoices):
         ACTIVE = "active"
         SUSPENDED = "suspended"
@@ -30,7 +30,7 @@ class Organization(models.Model):
     default_timezone = models.CharField(max_length=64, default="UTC")
     mfa_required = models.CharField(max_length=16, choices=MfaPolicy, default=MfaPolicy.NOBODY.value)
     scim_may_grant_admin = models.BooleanField(default=False)
-    # Raised on suspension, which ends every credential made under an earlier value.
+    # Credentials store this number and work only while it matches. Suspension raises it, which ends them all.
     access_epoch = models.PositiveIntegerField(default=0)
     created_at = models.DateTimeField(default=timezone.now)
     updated_at = models.DateTimeField(default=timezone.now)
@@ -56,8 +56,8 @@ class Organization(models.Model):
         return {"id": self.id, "slug": self.slug, "name": self.name}
 
 
-class Owned(models.Model):
-    """A row that belongs to one organization. Each table leads one of its own indexes with that column."""
+class Owned(ScopedModel):
+    """A row that belongs to one organization. Give each table an index that starts with that column."""
 
     organization = models.ForeignKey(Organization, models.PROTECT, related_name="+", db_index=False)
 

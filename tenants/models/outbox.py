@@ -21,7 +21,7 @@ class OutboxItem(Owned):
 
 
 class Lease(models.Model):
-    """One worker's right to a lane of background work, for as long as it keeps renewing it."""
+    """One worker's sole right to a queue or periodic job (its `lane`), for as long as it keeps renewing it."""
 
     lane = models.CharField(primary_key=True, max_length=128)
     holder = models.UUIDField()

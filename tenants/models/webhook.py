@@ -14,10 +14,10 @@ class Webhook(OwnedResource):
     events = models.JSONField(default=list)
     enabled = models.BooleanField(default=True)
     secret = EncryptedTextField(purpose="webhook secret")
-    # After a rotation both secrets sign for a while, so the receiver can change over at leisure.
+    # After a rotation both secrets sign for a while, so the receiver has time to switch.
     previous_secret = EncryptedTextField(purpose="webhook secret", blank=True)
     previous_secret_expires_at = models.DateTimeField(null=True)
-    # Attempts in a row that found the receiver down, when the first was, and how long it is left alone.
+    # How many attempts in a row found the receiver down, since when, and until when nothing is sent to it.
     misses = models.PositiveIntegerField(default=0)
     down_since = models.DateTimeField(null=True)
     resting_until = models.DateTimeField(null=True)

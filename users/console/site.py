@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import wraps
 from typing import Any
 
+from django.apps import apps
 from django.conf import settings
 from django.contrib import admin, messages
 from django.core.exceptions import PermissionDenied
@@ -57,8 +58,12 @@ class DirectorySite(admin.AdminSite):
     def get_urls(self) -> list[URLResolver | URLPattern]:
         """Django's own site-wide views are left out: they read and write without asking the services."""
         models = [
-            path(f"{model._meta.app_label}/{model._meta.model_name}/", include(model_admin.urls))
-            for model, model_admin in self._registry.items()
+            path(
+                f"{model._meta.app_label}/{model._meta.model_name}/",
+                include(self.get_model_admin(model).urls),
+            )
+            for model in apps.get_models()
+            if self.is_registered(model)
         ]
         return [*self._pages, *models, re_path(r"(?P<url>.*)$", self.admin_view(self.catch_all_view))]
 

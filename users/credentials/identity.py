@@ -34,6 +34,9 @@ class Identity:
     user: User
     actor: Actor
 
+    def __post_init__(self) -> None:
+        self.user.signed_in_as = self.actor
+
 
 class _Lookup(Generic[C]):
     """Reads a live credential with its user and organization in one query."""

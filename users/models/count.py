@@ -11,8 +11,8 @@ class UserCount(Owned):
     status = models.CharField(max_length=16)
     mfa_enabled = models.BooleanField()
     # Everyone is counted twice: under their department, and under null for the whole organization.
-    department_key = BytewiseCharField(max_length=450, null=True)
-    department = models.CharField(max_length=150)
+    department_key = BytewiseCharField(max_length=450, null=True, blank=True)
+    department = models.CharField(max_length=150, blank=True)
     count = models.BigIntegerField()
 
     class Meta:

@@ -18,7 +18,7 @@ NOT_ENDED = Q(
 
 
 class Credential(OwnedResource):
-    """Anything that lets a person in. It dies for good when their epoch or their organization's moves on."""
+    """Anything that lets a person in. It ends for good when their or their organization's access_epoch rises."""
 
     user = models.ForeignKey(User, models.CASCADE, related_name="+")
     user_epoch = models.PositiveIntegerField()
@@ -30,7 +30,7 @@ class Credential(OwnedResource):
 
     @staticmethod
     def held_by(user: User) -> dict[str, Any]:
-        """Uses the epochs as they were read, so a credential that races a deactivation is born dead."""
+        """Uses the epochs as they were read, so a credential made during a deactivation never works."""
         return {
             "user": user,
             "organization": user.organization,

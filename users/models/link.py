@@ -6,7 +6,7 @@ from users.models.credential import Credential
 
 
 class AccountLink(Credential):
-    """A mailed link that sets a password. Doing so moves the person's epoch on, so it works once.
+    """A mailed link that sets a password. Doing so raises the person's access_epoch, so it works once.
 
     Its token is the id signed with the server's secret, and is stored nowhere.
     """

@@ -13,15 +13,15 @@ class ScimUser(Owned):
 
     user = models.OneToOneField(User, models.CASCADE, primary_key=True, related_name="scim")
     # Empty until the provider sets one. Until then the email address stands in.
-    user_name = models.CharField(max_length=255)
+    user_name = models.CharField(max_length=255, blank=True)
     user_name_key = BytewiseCharField(max_length=765, null=True)
-    external_id = BytewiseCharField(max_length=255)
+    external_id = BytewiseCharField(max_length=255, blank=True)
     # The other attributes, as they were sent.
     document = models.JSONField(default=dict)
-    # The user's fields as that write left them. One that differs now was changed here, and wins.
+    # The user's fields after the provider's last write. One that differs now was edited here, and is shown instead.
     synced = models.JSONField(default=dict)
     # How the provider labels the address that the account uses.
-    email_type = BytewiseCharField(max_length=255, default="work")
+    email_type = BytewiseCharField(max_length=255, default="work", blank=True)
     email_is_primary = models.BooleanField(default=True)
     is_deleted = models.BooleanField(default=False)
     # The provider deactivated someone who was suspended here. Its reactivation restores the suspension.
@@ -39,8 +39,8 @@ class ScimValue(Owned):
 
     user = models.ForeignKey(User, models.CASCADE, related_name="+")
     path = BytewiseCharField(max_length=100)
-    value = BytewiseCharField(max_length=2000)
-    type = BytewiseCharField(max_length=255)
+    value = BytewiseCharField(max_length=2000, blank=True)
+    type = BytewiseCharField(max_length=255, blank=True)
     is_primary = models.BooleanField()
 
     class Meta:
@@ -49,7 +49,7 @@ class ScimValue(Owned):
 
 class ScimGroup(Owned):
     team = models.OneToOneField(Team, models.CASCADE, primary_key=True, related_name="scim")
-    external_id = BytewiseCharField(max_length=255)
+    external_id = BytewiseCharField(max_length=255, blank=True)
 
     class Meta:
         indexes = [models.Index(fields=["organization", "external_id"], name="scim_group_by_external_id")]
@@ -61,9 +61,9 @@ class ScimRefusal(OwnedResource):
     id_prefix = "ref"
 
     method = models.CharField(max_length=16)
-    path = models.CharField(max_length=255)
+    path = models.CharField(max_length=255, blank=True)
     # The userName or group name in the request, if it had one.
-    subject = models.CharField(max_length=255)
+    subject = models.CharField(max_length=255, blank=True)
     status = models.PositiveSmallIntegerField()
     detail = models.CharField(max_length=500)
 

@@ -12,7 +12,7 @@ class SigningKey(models.Model):
     public_pem = models.TextField()
     is_current = models.BooleanField(default=True)
     created_at = models.DateTimeField(default=timezone.now)
-    retired_at = models.DateTimeField(null=True)
+    retired_at = models.DateTimeField(null=True, blank=True)
 
     class Meta:
         constraints = [
@@ -23,7 +23,7 @@ class SigningKey(models.Model):
 
 
 class SignInFailures(models.Model):
-    """Keyed by a digest of organization and address, so it names nobody and covers unknown ones alike."""
+    """Keyed by a digest of organization and address, so it names nobody and also counts unknown addresses."""
 
     key = models.CharField(primary_key=True, max_length=64)
     count = models.PositiveIntegerField(default=0)

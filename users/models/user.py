@@ -1,13 +1,19 @@
+from collections.abc import Iterable
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, ClassVar, NoReturn
 
+from django.contrib.auth import get_backends
 from django.contrib.auth.base_user import AbstractBaseUser
+from django.contrib.auth.hashers import verify_password
+from django.core.exceptions import PermissionDenied
 from django.db import models
 from django.db.models import Q, Value
 from django.db.models.functions import Coalesce
 from django.utils.timezone import now
 
+from tenants.actor import Actor
 from tenants.db.fields import BytewiseCharField
+from tenants.db.scoping import ScopedManager
 from tenants.models import OwnedResource
 from users import roles
 from users.text import caseless, fold, shown_name
@@ -27,6 +33,35 @@ class Role(models.Model):
         return self.name
 
 
+class DirectWrite(RuntimeError):
+    pass
+
+
+def _refuse_write(*args: Any, **kwargs: Any) -> NoReturn:
+    raise DirectWrite(
+        "Writing a user directly would skip the access rules, the audit log, revocation, search and the counts. "
+        "Call a service, with actor=Actor.operator(organization): users.people.services.creation.create_user, "
+        "users.people.services.lifecycle.update_user, change_role or deactivate_user, "
+        "users.credentials.services.passwords.set_password, or users.privacy.services.erasure.erase_user."
+    )
+
+
+class _UserQuerySet(models.QuerySet["User"]):
+    bulk_create = bulk_update = delete = _refuse_write
+
+
+class _UserManager(ScopedManager["User"]):
+    def across_organizations(self) -> models.QuerySet["User"]:
+        return _UserQuerySet(self.model, using=self._db)
+
+
+class _Absent:
+    """Hides an inherited attribute from hasattr()."""
+
+    def __get__(self, *_: object) -> NoReturn:
+        raise AttributeError
+
+
 class User(OwnedResource, AbstractBaseUser):
     class Status(models.TextChoices):
         ACTIVE = roles.ACTIVE
@@ -36,6 +71,10 @@ class User(OwnedResource, AbstractBaseUser):
     id_prefix = "usr"
     # An address is unique only within an organization.
     USERNAME_FIELD = "id"
+    # Otherwise `dumpdata --natural-foreign` would refer to people by address.
+    natural_key: Any = _Absent()
+    # Set on the user of a request, so that has_perm() gives no more than their session or key does.
+    signed_in_as: Actor | None = None
 
     email = BytewiseCharField(max_length=254)
     password = models.CharField(max_length=255, default=NO_PASSWORD)
@@ -52,17 +91,21 @@ class User(OwnedResource, AbstractBaseUser):
     timezone = models.CharField(max_length=64)
     avatar_url = models.CharField(max_length=2048, blank=True)
 
-    search_text = models.TextField()
-    sort_name = BytewiseCharField(max_length=100)
-    department_key = BytewiseCharField(max_length=450)
+    # Computed from the fields above by derived_columns().
+    search_text = models.TextField(blank=True)
+    sort_name = BytewiseCharField(max_length=100, blank=True)
+    department_key = BytewiseCharField(max_length=450, blank=True)
 
     version = models.PositiveIntegerField(default=1)
-    # Raised to end, in one write, every credential made under an earlier value.
+    # Credentials store this number and work only while it matches, so raising it ends them all.
     access_epoch = models.PositiveIntegerField(default=0)
     last_login = None
     last_login_at = models.DateTimeField(null=True)
     updated_at = models.DateTimeField(default=now)
     erased_at = models.DateTimeField(null=True)
+
+    objects: ClassVar[_UserManager] = _UserManager()
+    save = delete = _refuse_write
 
     class Meta:
         constraints = [
@@ -114,6 +157,41 @@ class User(OwnedResource, AbstractBaseUser):
 
     def get_username(self) -> str:
         return self.email
+
+    def clean(self) -> None:
+        """Django's version would copy the address into USERNAME_FIELD, which is the id."""
+        self.email = (self.email or "").strip().lower()
+
+    def check_password(self, raw_password: str | None) -> bool:
+        """Only compares. Django's version saves a newer hash, which here the sign-in service does."""
+        return verify_password(raw_password, self.password)[0]
+
+    async def acheck_password(self, raw_password: str | None) -> bool:
+        return self.check_password(raw_password)
+
+    # Django's PermissionsMixin has these too, but brings tables of groups and permissions that roles replace.
+    def has_perm(self, perm: str, obj: Any = None) -> bool:
+        return self._any_backend("has_perm", perm, obj)
+
+    def has_perms(self, perm_list: Iterable[str], obj: Any = None) -> bool:
+        if isinstance(perm_list, str):
+            raise ValueError("perm_list must be an iterable of permissions.")
+        return all(self.has_perm(perm, obj) for perm in perm_list)
+
+    def has_module_perms(self, app_label: str) -> bool:
+        return self._any_backend("has_module_perms", app_label)
+
+    def get_all_permissions(self, obj: Any = None) -> set[str]:
+        return set().union(*self._ask_backends("get_all_permissions", obj))
+
+    def _any_backend(self, method: str, *args: Any) -> bool:
+        try:
+            return any(self._ask_backends(method, *args))
+        except PermissionDenied:
+            return False
+
+    def _ask_backends(self, method: str, *args: Any) -> Iterable[Any]:
+        return (getattr(each, method)(self, *args) for each in get_backends() if hasattr(each, method))
 
     def summary(self) -> dict[str, Any]:
         return {

@@ -67,7 +67,7 @@ EVERYONE = Criteria()
 
 @dataclass(frozen=True)
 class _Slice:
-    """The criteria that stored counts cover, less the texts that vary. There are few, so each is compiled once."""
+    """A mix of the filters that stored counts cover. There are few mixes, so each one's SQL is built once."""
 
     role: str | None = None
     status: str | None = None

@@ -1,17 +1,25 @@
 """Password sign-in, for the API, the admin site and the account pages alike."""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 from django.contrib.auth.hashers import make_password, verify_password
 from django.db import transaction
 
 from tenants.actor import Actor, Origin
 from tenants.audit import services as audit
-from tenants.errors import Invalid, InvalidCredentials, MfaRequired, Refusal, SsoRequired
+from tenants.errors import (
+    Invalid,
+    InvalidCredentials,
+    MfaEnrollmentRequired,
+    MfaRequired,
+    Refusal,
+    SsoRequired,
+)
 from tenants.models import Organization
 from tenants.organizations.queries import find_organization, only_organization
 from users import roles
-from users.access import sso_requirement
+from users.access import policy, sso_requirement
 from users.credentials.services import lockout, second_factor, sessions
 from users.models import Session, SignInFailures, User
 from users.models.user import NO_PASSWORD
@@ -22,6 +30,25 @@ def sign_in(
     *, origin: Origin, organization: str, email: str, password: str, otp: str = "", kind: Session.Kind
 ) -> Session:
     """Never call this inside a transaction: a refusal would roll back the count of failures."""
+    with _admitted(origin, organization, email, password, otp) as user:
+        return sessions.start_session(origin=origin, user=user, kind=kind, method=Session.Method.PASSWORD)
+
+
+def check_sign_in(*, origin: Origin, organization: str, email: str, password: str, otp: str = "") -> User:
+    """Like sign_in, and recorded as one, but it leaves no session."""
+    with _admitted(origin, organization, email, password, otp) as user:
+        # A session can be limited to setting up the second factor. A bare user cannot.
+        if not user.mfa_enabled and policy.needs_mfa(user.organization, user.role_id):
+            raise MfaEnrollmentRequired
+        sessions.start_session(
+            origin=origin, user=user, kind=Session.Kind.API, method=Session.Method.PASSWORD
+        ).delete()
+        return user
+
+
+@contextmanager
+def _admitted(origin: Origin, organization: str, email: str, password: str, otp: str) -> Iterator[User]:
+    """Applies every rule of signing in. The block runs in the same transaction, and only if they all pass."""
     found, user = find_account(organization, email)
     lock_key = (
         lockout.key_for(user)
@@ -46,7 +73,8 @@ def sign_in(
             lockout.clear(lock_key)
             if outdated:
                 _rehash(user, password)
-            return sessions.start_session(origin=origin, user=user, kind=kind, method=Session.Method.PASSWORD)
+            yield user
+            return
     raise refusal
 
 

@@ -4,9 +4,10 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from django.db import transaction
-from django.db.models import Count, Q
+from django.db.models import Count, Q, Sum, Value
 
 from tenants.db.bulk import chunks, insert_rows, update_rows
+from tenants.models import Organization
 from users.models import User, UserCount
 from users.text import caseless
 
@@ -14,7 +15,7 @@ from users.text import caseless
 Group = tuple[str, str, str, bool, str]
 _GROUP_COLUMNS = ("organization_id", "role", "status", "mfa_enabled", "department")
 _COLUMNS = (*_GROUP_COLUMNS, "department_key")
-# Moves this large only add rows: rewriting the same ones chunk after chunk gets slower each time on PostgreSQL.
+# From this many people on, move() only adds rows. PostgreSQL slows down when a transaction rewrites one row often.
 BULK = 1000
 
 
@@ -23,6 +24,7 @@ def group_of(user: User) -> Group:
 
 
 def move(*, left: Sequence[Group] = (), joined: Sequence[Group] = ()) -> None:
+    """Count one person less for each group in `left`, and one more for each in `joined`."""
     differences = Counter(joined)
     differences.subtract(left)
     (_append if len(joined) >= BULK else _add)(_by_row(differences))
@@ -34,11 +36,22 @@ def merge(organization_id: str) -> None:
 
 
 @transaction.atomic
-def recount(organization_id: str) -> None:
-    """For rows that were loaded by SQL. Nothing else may write this organization's users meanwhile."""
-    UserCount.objects.within(organization_id).delete()
-    groups = User.objects.within(organization_id).values_list(*_GROUP_COLUMNS).annotate(total=Count("*"))
-    _append(_by_row({group[:-1]: group[-1] for group in groups}))
+def recount(organization_id: str) -> bool:
+    """Repairs the counts after raw SQL, and returns whether any was wrong. Others may write meanwhile."""
+    # Two recounts at once would each add the same correction.
+    Organization.objects.within(organization_id).select_for_update(no_key=True).exists()
+    people = User.objects.within(organization_id).values_list(*_GROUP_COLUMNS)
+    stored = UserCount.objects.within(organization_id).values_list(*_COLUMNS)
+    # One statement sees both tables at one moment, so their difference stays true whatever commits later.
+    both = stored.annotate(total=Sum("count"), is_stored=Value(True)).union(
+        people.annotate(key=Value(""), total=Count("*"), is_stored=Value(False)), all=True
+    )
+    errors: Counter[tuple] = Counter()
+    for *columns, total, is_stored in both:
+        errors.update({tuple(columns): -total} if is_stored else _by_row({tuple(columns[:-1]): total}))
+    corrections = {key: error for key, error in errors.items() if error}
+    _add(corrections)
+    return bool(corrections)
 
 
 def _by_row(differences: Mapping[Group, int]) -> dict[tuple, int]:
@@ -62,7 +75,7 @@ def _add(counts: Mapping[tuple, int]) -> None:
 
 
 def _add_to_free_rows(pending: dict[tuple, int]) -> None:
-    """A row that another transaction holds is passed over for a new one. Free rows of a group are merged."""
+    """Adds a new row rather than wait for a locked one. A group's unlocked rows are merged into one."""
     organization_ids, role_names, statuses, _, _, department_keys = map(set, zip(*pending, strict=True))
     rows = UserCount.objects.across_organizations().filter(
         Q(department_key__in=department_keys - {None}) | Q(department_key=None),

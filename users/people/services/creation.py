@@ -1,14 +1,14 @@
-"""Creates users, one or many, for every door."""
+"""Creates users, one or many, for every entry point."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from django.db import transaction
-from django.db.models.base import ModelState
 from django.utils import timezone
 
 from tenants.actor import Actor
 from tenants.audit import services as audit
+from tenants.db.internals import new_instances
 from tenants.errors import Forbidden
 from tenants.ids import new_uuids
 from tenants.models import Organization
@@ -82,13 +82,7 @@ def _insert(actor: Actor, people: list[dict[str, Any]], details: Mapping[str, An
 
 def _new_users(organization: Organization, people: list[dict[str, Any]]) -> list[User]:
     now = timezone.now()
-    blank = User(organization=organization, created_at=now, updated_at=now)
-    users = []
-    for values, user_id in zip(people, new_uuids(len(people)), strict=True):
-        # Copying takes a fraction of the time that User() does, which shows in a large import.
-        user = User.__new__(User)
-        vars(user).update(vars(blank), **values, id=user_id, _state=ModelState())
-        user.role_id = vars(user).pop("role")
-        user._state.fields_cache = {"organization": organization}
-        users.append(user)
-    return users
+    rows = [{**values, "id": user_id} for values, user_id in zip(people, new_uuids(len(people)), strict=True)]
+    for row in rows:
+        row["role_id"] = row.pop("role")
+    return new_instances(User, {"organization": organization, "created_at": now, "updated_at": now}, rows)

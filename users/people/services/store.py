@@ -7,10 +7,11 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from django.db import DEFAULT_DB_ALIAS
+from django.db import DEFAULT_DB_ALIAS, transaction
+from django.db.models import QuerySet
 from django.utils import timezone
 
-from tenants.db.bulk import insert_rows, update_rows
+from tenants.db.bulk import CHUNK_SIZE, insert_rows, update_rows
 from users.models import User
 from users.people.services import counts
 
@@ -22,7 +23,7 @@ def insert(users: Sequence[User]) -> None:
     for user in users:
         columns = vars(user)
         columns.update(user.derived_columns())
-        rows.append({name: columns[name] for name in _COLUMNS})
+        rows.append({name: columns[name] for name in _COLUMNS if name in columns})
         user._state.adding, user._state.db = False, DEFAULT_DB_ALIAS
     insert_rows(User, rows)
     counts.move(joined=[counts.group_of(user) for user in users])
@@ -43,3 +44,30 @@ def update(edits: Sequence[tuple[User, Mapping[str, Any]]]) -> None:
     for rows in rows_by_shape.values():
         update_rows(User, rows)
     counts.move(left=groups_before, joined=[counts.group_of(user) for user, _ in edits])
+
+
+def rebuild_derived(organization_id: str) -> int:
+    """Repairs the derived columns after raw SQL, and returns in how many rows. Others may write meanwhile."""
+    everyone = User.objects.within(organization_id).order_by("email")
+    by_id = User.objects.within_by_own_key(organization_id)
+    repaired, rest = 0, everyone
+    while chunk := list(rest[:CHUNK_SIZE]):
+        rest = everyone.filter(email__gt=chunk[-1].email)
+        if stale := [user.id for user in chunk if _is_stale(user)]:
+            done = _repair(by_id.filter(id__among=stale).select_for_update(no_key=True, skip_locked=True))
+            # Waiting for one row at a time, with no other lock held, cannot deadlock with a batch.
+            for user_id in set(stale) - done:
+                done |= _repair(by_id.filter(id=user_id).select_for_update(no_key=True))
+            repaired += len(done)
+    return repaired
+
+
+def _is_stale(user: User) -> bool:
+    return not user.derived_columns().items() <= vars(user).items()
+
+
+@transaction.atomic
+def _repair(locked: QuerySet[User]) -> set[Any]:
+    rows = [{"id": user.id, **user.derived_columns()} for user in locked if _is_stale(user)]
+    update_rows(User, rows)
+    return {row["id"] for row in rows}
