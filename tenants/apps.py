@@ -2,7 +2,7 @@ from django.apps import AppConfig
 from django.db.backends.signals import connection_created
 
 from tenants import features
-from tenants.db.cursors import use_fast_time_loader
+from tenants.db.internals import use_fast_time_loader
 from tenants.db.lookups import register_lookups
 
 

@@ -6,6 +6,7 @@ A module's row covers all of its names but those with a `module:name` row of the
 MOVED = {
     "itsm.middleware:API_PREFIXES": "itsm.error_pages:API_PREFIXES",
     "tenants.api.webhooks": "tenants.webhooks.api",
+    "tenants.db.cursors": "tenants.db.internals",
     "tenants.event_types": "tenants.webhooks.event_types",
     "tenants.queries": "tenants.organizations.queries",
     "tenants.queries:audit_events": "tenants.audit.queries:audit_events",

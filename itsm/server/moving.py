@@ -1,7 +1,4 @@
-"""Copies a SQLite database into PostgreSQL, row for row.
-
-dumpdata cannot do it: it rounds times to milliseconds, and the audit log's seals cover microseconds.
-"""
+"""Copies a SQLite database into PostgreSQL, row for row."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
