@@ -84,8 +84,8 @@ class ApiShortcutMiddleware(Middleware):
         try:
             request.get_host()
             request.path_info = request.path_info.removesuffix("/")
-            request.resolver_match = match = get_resolver().resolve(request.path_info)
             if self._may_skip:
+                request.resolver_match = match = get_resolver().resolve(request.path_info)
                 response = match.func(request, *match.args, **match.kwargs)
                 if hasattr(response, "render"):
                     response.render()

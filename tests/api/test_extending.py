@@ -68,7 +68,8 @@ def test_middleware_added_at_the_end_sees_api_requests(acme, settings):
     for response in (api.get("/v1/users/me"), api.post("/v1/users/", {"email": "ann@acme.example"})):
         assert (response.json()["success"], response["X-Stamp"]) == (True, "seen")
     assert api.get("/v1/users/me", X_Stop="1").status_code == 418
-    error(api.get("/v1/nothing"), 404, "not_found")
+    error(missing := api.get("/v1/nothing"), 404, "not_found")
+    assert missing["X-Stamp"] == "seen"
 
 
 def test_a_view_hook_added_at_the_start_is_called(acme, settings):

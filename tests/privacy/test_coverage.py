@@ -3,8 +3,9 @@
 from django.apps import apps
 from django.db import models
 
+from tests.support.cast import error
 from users import hooks
-from users.models import Credential, User
+from users.models import Credential, Session, User
 from users.people import fields
 
 # These UUID columns hold the ids of other things.
@@ -66,3 +67,10 @@ def test_no_field_takes_more_text_than_its_column_holds():
         assert field.max_length <= (User._meta.get_field(field.name).max_length or field.max_length), (
             field.name
         )
+
+
+def test_erasure_refuses_when_a_table_has_lost_its_hook(acme, monkeypatch):
+    gone = acme.add("gone@acme.example", status="inactive")
+    monkeypatch.setattr(hooks.erase, "tables", hooks.erase.tables - {Session})
+    refused = error(acme.api("super_admin").post(f"/v1/users/{gone.public_id}/erase"), 409, "conflict")
+    assert "Session" in refused["message"]

@@ -1,5 +1,6 @@
 """Removes a person's data for good. Their id stays, as an anonymous record that history can point at."""
 
+from django.apps import apps
 from django.db import transaction
 from django.db.models import Q
 from django.utils import timezone
@@ -34,6 +35,7 @@ def erase_user(*, actor: Actor, user_id: UserId, if_version: Versions = None) ->
     if user.erased_at:
         return user
     check_erasable(user)
+    _require_hooks()
     # These come first, while the row and the audit log still tell who this was.
     mentions = mentions_of(user)
     hooks.erase.run(actor, user)
@@ -42,6 +44,15 @@ def erase_user(*, actor: Actor, user_id: UserId, if_version: Versions = None) ->
     sweep.remove_mentions(user, mentions)
     audit.record(actor, "user.erased", user)
     return user
+
+
+def _require_hooks() -> None:
+    """A feature that was taken out of ITSM_FEATURES leaves its tables, and nothing would erase their rows."""
+    for table in set(apps.get_app_config("users").get_models()) - hooks.erase.tables:
+        if any(field.related_model is User for field in table._meta.fields):
+            raise Conflict(
+                f"Nothing was erased: no feature in ITSM_FEATURES can erase the table {table.__name__}."
+            )
 
 
 def _anonymize(user: User) -> None:
