@@ -231,6 +231,7 @@ MOVED = {
     "users.services.provisioning_erasure": "users.feeds.scim.hooks",
     "users.services.provisioning_groups": "users.feeds.scim.services.groups",
     "users.services.provisioning_reuse": "users.feeds.scim.services.provisioning",
+    "users.services.provisioning_reuse:release_address": "users.people.services.lifecycle:release_address",
     "users.services.provisioning_setup": "users.feeds.scim.services.setup",
     "users.services.reauthentication": "users.credentials.services.reauthentication",
     "users.services.second_factor": "users.credentials.services.second_factor",

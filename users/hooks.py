@@ -5,7 +5,7 @@ Each feature fills these in from its own hooks.py. All of them run inside the ca
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Generic, ParamSpec, TypeVar
+from typing import Any, Generic, NamedTuple, ParamSpec, TypeVar
 
 from django.db.models import QuerySet
 
@@ -19,7 +19,16 @@ F = TypeVar("F", bound=Callable[..., Any])
 Table = type[Owned]
 # Each changed field as {"old": …, "new": …}.
 Differences = dict[str, dict[str, Any]]
-Edits = Sequence[tuple[User, Differences]]
+
+
+class Edit(NamedTuple):
+    user: User
+    differences: Differences
+    # The feed that made it, or empty for a decision made here.
+    feed: str
+
+
+Edits = Sequence[Edit]
 
 
 class Hook(Generic[P]):
@@ -48,6 +57,8 @@ revoke: Hook[[str, Edits]] = Hook()
 start_afresh: Hook[[Actor, User]] = Hook()
 # A former person's address is about to go to a new account.
 release_address: Hook[[User]] = Hook()
+# Someone has given the right password, and their second factor if they have one. Their row is not locked.
+password_accepted: Hook[[User]] = Hook()
 # A person is being erased. Their row still has their name and address.
 erase: Hook[[Actor, User]] = Hook()
 

@@ -25,3 +25,14 @@ def caseless(text: str) -> str:
 
 def shown_name(display_name: str, first_name: str, last_name: str, email: str) -> str:
     return display_name or f"{first_name} {last_name}".strip() or email.partition("@")[0]
+
+
+def given_name(first_name: str, display_name: str) -> str:
+    """Folded. Without a first name it is the display name's first word, after the comma in "Lee, Ann"."""
+    words = fold(first_name).split() or fold(display_name).rpartition(",")[2].split()[:1]
+    return " ".join(words)[:150]
+
+
+def names_differ(one: str, other: str) -> bool:
+    """For given names. An unknown one differs from none, and "mary" may be "mary ann"."""
+    return any(a != b for a, b in zip(one.split(), other.split(), strict=False))

@@ -13,6 +13,8 @@ class Webhook(OwnedResource):
     description = models.CharField(max_length=255, blank=True)
     events = models.JSONField(default=list)
     enabled = models.BooleanField(default=True)
+    # Null for a command.
+    created_by = models.UUIDField(null=True)
     secret = EncryptedTextField(purpose="webhook secret")
     # After a rotation both secrets sign for a while, so the receiver has time to switch.
     previous_secret = EncryptedTextField(purpose="webhook secret", blank=True)

@@ -13,6 +13,7 @@ TYPES = (
     "user.deactivated",
     "user.suspended",
     "user.reactivated",
+    "user.started_afresh",
     "user.offboarding_scheduled",
     "user.offboarding_cancelled",
     "user.offboarding_blocked",

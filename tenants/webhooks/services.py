@@ -87,7 +87,7 @@ def create_webhook(*, actor: Actor, values: Mapping[str, Any]) -> Webhook:
     organization = lock_organization(actor, actor.organization_id)
     if Webhook.objects.within(organization.id).count() >= MAX_WEBHOOKS:
         raise Conflict(f"An organization may have {MAX_WEBHOOKS} webhooks. Delete one first.")
-    webhook = Webhook(organization=organization, secret=_new_secret(), **cleaned)
+    webhook = Webhook(organization=organization, secret=_new_secret(), created_by=actor.user_id, **cleaned)
     webhook.save(force_insert=True)
     _record(actor, "webhook.created", webhook, audit.created(cleaned))
     return webhook

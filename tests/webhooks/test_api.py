@@ -83,7 +83,9 @@ def test_every_event_that_services_write_can_be_subscribed_to_and_is_documented(
         return set(re.findall(rf"{quote}((?:user|team)\.[a-z_]+[a-z]){quote}", text))
 
     sources = [
-        path for path in ROOT.glob("users/**/*.py") if {"services", "jobs"} & {path.stem, path.parent.name}
+        path
+        for path in ROOT.glob("users/**/*.py")
+        if {"services", "jobs", "hooks"} & {path.stem, path.parent.name}
     ]
     source = "".join(path.read_text() for path in sources)
     assert types_in(source, '"') == set(event_types.TYPES)

@@ -22,21 +22,30 @@ hooks.delete_on_erasure(Session, ApiKey, AccountLink)
 @hooks.revoke.register()
 def _end_credentials(organization_id: str, edits: hooks.Edits) -> None:
     """End what a new role or address rules out. A new status raises access_epoch, which ends every credential."""
-    old_roles = [(user, differences["role"]["old"]) for user, differences in edits if "role" in differences]
+    old_roles = [
+        (user, differences["role"]["old"]) for user, differences, _ in edits if "role" in differences
+    ]
     for user, old_role in old_roles:
         if old_role in roles.ADMIN_ROLES:
             sso_requirement.end_barred_sessions(organization_id, user)
     former_services = [user for user, old_role in old_roles if old_role == roles.API_SERVICE]
     for keys in rows_of_many(organization_id, former_services, ApiKey):
         keys.filter(revoked_at=None).update(revoked_at=timezone.now())
-    moved = [user for user, differences in edits if "email" in differences]
+    # A person's password and sessions must not come to carry a service account's rights.
+    for user in [user for user, _ in old_roles if user.role_id == roles.API_SERVICE]:
+        _remove_both_factors(user)
+    moved = [user for user, differences, _ in edits if "email" in differences]
     for links in rows_of_many(organization_id, moved, AccountLink):
         links.delete()
 
 
 @hooks.start_afresh.register(Authenticator, RecoveryCode)
-def _remove_both_factors(actor: Actor, user: User) -> None:
-    store.update([(user, {"password": NO_PASSWORD})])
+def _start_afresh(actor: Actor, user: User) -> None:
+    _remove_both_factors(user)
+
+
+def _remove_both_factors(user: User) -> None:
+    store.update([(user, {"password": NO_PASSWORD, "access_epoch": user.access_epoch + 1})])
     second_factor.remove(user)
 
 

@@ -1,4 +1,4 @@
-from users.models import batch, mfa, offboarding, scim, sso
+from users.models import attention, batch, feed, mfa, offboarding, scim, sso
 from users.models.count import UserCount
 from users.models.credential import ApiKey, Credential, Session
 from users.models.link import AccountLink
@@ -18,7 +18,9 @@ __all__ = [
     "Team",
     "User",
     "UserCount",
+    "attention",
     "batch",
+    "feed",
     "mfa",
     "offboarding",
     "scim",

@@ -35,6 +35,9 @@ class Batch(OwnedResource):
     reason = models.TextField(blank=True)
     reassign_to = models.ForeignKey(User, models.SET_NULL, null=True, related_name="+")
     invite = models.BooleanField(default=False)
+    # For an import: the name of its source, and whether it may bring back people by repeating that they are active.
+    feed_name = models.CharField(max_length=64, blank=True)
+    reactivate = models.BooleanField(default=False)
 
     columns = models.JSONField(default=list)
     notices = models.JSONField(default=list)
@@ -89,6 +92,8 @@ class BatchRow(Owned):
     # The values that the row sets, and those that they replace.
     fields = models.JSONField(default=dict)
     previous = models.JSONField(default=dict)
+    # What an import's row says about the person, if that is news to the rules for feeds.
+    said = models.JSONField(default=dict)
     # Not a foreign key: users are never deleted, and checking a million references takes long.
     user_id = models.UUIDField(null=True)
 

@@ -73,6 +73,8 @@ class ApiKey(Credential):
     digest = models.CharField(max_length=64)
     last_used_at = models.DateTimeField(null=True)
     revoked_at = models.DateTimeField(null=True)
+    # Null for a command.
+    created_by = models.UUIDField(null=True)
 
     def __str__(self) -> str:
         return self.name

@@ -18,6 +18,8 @@ class AccountLink(Credential):
     id_prefix = "lnk"
 
     purpose = models.CharField(max_length=16, choices=Purpose)
+    # Null if the person asked for it, or a command sent it.
+    sent_by = models.UUIDField(null=True)
 
     class Meta:
         indexes = [models.Index(fields=["organization", "purpose"], name="link_by_purpose")]

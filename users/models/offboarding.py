@@ -2,7 +2,8 @@ from django.db import models
 from django.utils import timezone
 
 from tenants.models import Owned
-from users.models.user import User
+from tenants.models.organization import unchecked_owner
+from users.models.user import User, unchecked_user
 
 
 class ScheduledOffboarding(Owned):
@@ -27,3 +28,26 @@ class ScheduledOffboarding(Owned):
     @property
     def status(self) -> str:
         return "blocked" if self.problem else "scheduled"
+
+
+class Dismissal(Owned):
+    """One decision that keeps a person out. Their status is the strictest of those that stand."""
+
+    organization = unchecked_owner()
+    user = unchecked_user()
+    # Inactive or suspended.
+    status = models.CharField(max_length=16)
+    # Empty for a decision that was made here.
+    feed = models.CharField(max_length=80, blank=True)
+    # Undoing this batch withdraws it.
+    batch_id = models.UUIDField(null=True)
+    # The import that brought the person back. Undoing that makes this stand again.
+    lifted_by = models.UUIDField(null=True)
+    was_admin = models.BooleanField(default=False)
+    created_at = models.DateTimeField(default=timezone.now)
+
+    class Meta:
+        indexes = [
+            models.Index(fields=["user"], name="dismissal_by_user"),
+            models.Index(fields=["batch_id"], name="dismissal_by_batch"),
+        ]

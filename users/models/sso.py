@@ -24,6 +24,8 @@ class SsoConnection(Owned):
     trust_domains = models.BooleanField(default=False)
     front_end_uris = models.JSONField(default=list)
 
+    # Null for a command.
+    created_by = models.UUIDField(null=True)
     checked_at = models.DateTimeField(null=True)
     # The first sign-in with this issuer and client. Single sign-on cannot be required before it.
     proven_at = models.DateTimeField(null=True)

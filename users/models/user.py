@@ -102,6 +102,9 @@ class User(OwnedResource, AbstractBaseUser):
     last_login = None
     last_login_at = models.DateTimeField(null=True)
     updated_at = models.DateTimeField(default=now)
+    reactivated_at = models.DateTimeField(null=True)
+    # An admin's address was changed by a feed or by themselves, and nothing shows yet that it is theirs.
+    email_is_unconfirmed = models.BooleanField(default=False)
     erased_at = models.DateTimeField(null=True)
 
     objects: ClassVar[_UserManager] = _UserManager()
@@ -130,7 +133,7 @@ class User(OwnedResource, AbstractBaseUser):
             models.Index(fields=["organization", "updated_at"], name="user_by_update"),
             models.Index("organization", LAST_LOGIN_ORDER, "id", name="user_by_last_login"),
             models.Index(
-                fields=["organization", "last_login_at", "created_at"],
+                fields=["organization", "last_login_at", "created_at", "reactivated_at"],
                 condition=Q(status=roles.ACTIVE) & ~Q(role=roles.API_SERVICE),
                 name="user_dormancy",
             ),
@@ -210,3 +213,8 @@ class User(OwnedResource, AbstractBaseUser):
             "sort_name": fold(self.name)[:100],
             "department_key": caseless(self.department),
         }
+
+
+def unchecked_user() -> Any:
+    """For tables that batches fill. Users are never deleted, so checking each reference would only take time."""
+    return models.ForeignKey(User, models.DO_NOTHING, related_name="+", db_index=False, db_constraint=False)

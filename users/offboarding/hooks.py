@@ -12,7 +12,9 @@ hooks.delete_on_erasure(ScheduledOffboarding)
 
 @hooks.revoke.register(ScheduledOffboarding)
 def _drop_schedules(organization_id: str, edits: hooks.Edits) -> None:
-    gone = [user for user, differences in edits if "status" in differences and user.status == roles.INACTIVE]
+    gone = [
+        user for user, differences, _ in edits if "status" in differences and user.status == roles.INACTIVE
+    ]
     for schedules in hooks.rows_of_many(organization_id, gone, ScheduledOffboarding):
         schedules.delete()
 

@@ -104,6 +104,8 @@ FIELDS = (
 BY_NAME = {field.name: field for field in FIELDS}
 EXPORTED = tuple(field.name for field in FIELDS if field.exported)
 PERSONAL = tuple(field.name for field in FIELDS if field.personal)
+# What only admins and feeds say about someone. Starting afresh clears it.
+DETAILS = tuple(field.name for field in FIELDS if field.right is Action.EDIT_RECORD)
 FREE_TEXT = tuple(field.name for field in FIELDS if field.free_text)
 
 EDIT_CLEANERS: dict[str, Cleaner] = {field.name: field.clean for field in FIELDS}

@@ -71,10 +71,10 @@ def get_successor(organization_id: str, user_id: UserId, *, leaver_id: UUID | No
 
 
 def dormant(rows: QuerySet[User], days: int, *, service_accounts: bool = False) -> QuerySet[User]:
-    """Active people not seen for `days`. Someone who never signed in counts from their creation."""
+    """Active people not seen for `days`. Being created or reactivated counts as being seen."""
     cutoff = timezone.now() - timedelta(days=days)
     unseen = Q(last_login_at__lt=cutoff) | Q(last_login_at=None, created_at__lt=cutoff)
-    rows = rows.filter(unseen, status=roles.ACTIVE)
+    rows = rows.filter(unseen, Q(reactivated_at=None) | Q(reactivated_at__lt=cutoff), status=roles.ACTIVE)
     if not service_accounts:
         return rows.exclude(role=roles.API_SERVICE)
     keys = ApiKey.objects.across_organizations().filter(user=OuterRef("pk"), last_used_at__gte=cutoff)

@@ -38,7 +38,7 @@ def forget_person(user: User) -> None:
 def _end_sessions_of_super_admins(organization_id: str, edits: hooks.Edits) -> None:
     """One organization's identity provider must not come to hold a session for the whole platform."""
     promoted = [
-        user for user, differences in edits if "role" in differences and user.role_id == roles.SUPER_ADMIN
+        user for user, differences, _ in edits if "role" in differences and user.role_id == roles.SUPER_ADMIN
     ]
     for sessions in hooks.rows_of_many(organization_id, promoted, Session):
         sessions.filter(method=Session.Method.SSO).delete()

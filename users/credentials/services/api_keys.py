@@ -59,7 +59,7 @@ def create_api_key(
         raise Conflict("Only a service account (role api_service) can have API keys.")
     if not user.is_active:
         raise Conflict(f"This service account is {user.status}. Reactivate it first.")
-    key = ApiKey(**ApiKey.held_by(user), **values)
+    key = ApiKey(**ApiKey.held_by(user), created_by=actor.user_id, **values)
     text = f"{API_KEY_PREFIX}{key.id.hex}_{secrets.token_hex(32)}"
     key.digest = digest(text)
     key.save(force_insert=True)

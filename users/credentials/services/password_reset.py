@@ -76,5 +76,5 @@ def _recent_mails(user: User) -> int:
 
 
 def _mail_link(actor: Actor, user: User) -> None:
-    mail.send_links([AccountLink(**AccountLink.held_by(user), purpose=_RESET)])
+    mail.send_links([AccountLink(**AccountLink.held_by(user), purpose=_RESET, sent_by=actor.user_id)])
     audit.record(actor, "auth.password_reset_requested", user)

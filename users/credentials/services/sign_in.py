@@ -18,7 +18,7 @@ from tenants.errors import (
 )
 from tenants.models import Organization
 from tenants.organizations.queries import find_organization, only_organization
-from users import roles
+from users import hooks, roles
 from users.access import policy, sso_requirement
 from users.credentials.services import lockout, second_factor, sessions
 from users.models import Session, SignInFailures, User
@@ -73,6 +73,7 @@ def _admitted(origin: Origin, organization: str, email: str, password: str, otp:
             lockout.clear(lock_key)
             if outdated:
                 _rehash(user, password)
+            hooks.password_accepted.run(user)
             yield user
             return
     raise refusal

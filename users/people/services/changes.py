@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from django.db import transaction
+from django.utils import timezone
 
 from tenants.actor import Actor
 from tenants.audit import services as audit
@@ -17,7 +18,9 @@ from users.access.actions import Action
 from users.hooks import Differences
 from users.models import User
 from users.people.fields import BY_NAME, USER_CLEANERS
-from users.people.services import guards, store
+from users.people.services import dismissals, guards, store
+from users.people.services.dismissals import HERE, Cause
+from users.people.values import clean_status
 
 _STATUS_ACTIONS = {
     roles.ACTIVE: Action.REACTIVATE,
@@ -38,6 +41,7 @@ class Change:
     user: User
     values: Mapping[str, Any]
     details: Mapping[str, Any] = field(default_factory=dict)
+    cause: Cause = HERE
 
 
 def check_change(actor: Actor, user: User, values: Mapping[str, Any]) -> Differences:
@@ -46,7 +50,7 @@ def check_change(actor: Actor, user: User, values: Mapping[str, Any]) -> Differe
     for name, new in clean_fields(values, USER_CLEANERS).items():
         if (old := getattr(user, _column(name))) != new:
             differences[name] = {"old": old, "new": new}
-    for action in dict.fromkeys(_action_for(name, each["new"]) for name, each in differences.items()):
+    for action in dict.fromkeys(_action_for(name, **each) for name, each in differences.items()):
         policy.require(actor, action, user)
     if "role" in differences:
         policy.require_grant(actor, differences["role"]["new"])
@@ -64,9 +68,18 @@ def change_users(*, actor: Actor, changes: Sequence[Change]) -> list[Differences
     ]
     by_organization = defaultdict(list)
     for change, differences in effective:
-        by_organization[change.user.organization_id].append((change.user, differences))
+        by_organization[change.user.organization_id].append(
+            hooks.Edit(change.user, differences, change.cause.feed)
+        )
+    dismissals.record(
+        [
+            (each.user, clean_status(each.values["status"]), each.cause)
+            for each in changes
+            if "status" in each.values
+        ]
+    )
     for organization_id, edits in by_organization.items():
-        _write(organization_id, edits)
+        _write(actor, organization_id, edits)
         hooks.revoke.run(organization_id, edits)
     audit.record_all(actor, [entry for each in effective for entry in _entries(*each)])
     return outcomes
@@ -76,30 +89,37 @@ def _column(name: str) -> str:
     return "role_id" if name == "role" else name
 
 
-def _action_for(name: str, new: Any) -> Action:
+def _action_for(name: str, old: Any, new: Any) -> Action:
     if name == "status":
-        return _STATUS_ACTIONS[new]
+        return Action.REACTIVATE if old == roles.INACTIVE else _STATUS_ACTIONS[new]
     return Action.CHANGE_ROLE if name == "role" else BY_NAME[name].right
 
 
-def _write(organization_id: str, edits: list[tuple[User, Differences]]) -> None:
+def _write(actor: Actor, organization_id: str, edits: hooks.Edits) -> None:
     vacated_roles = set()
     rows = []
-    for user, differences in edits:
+    for user, differences, feed in edits:
         columns = {_column(name): difference["new"] for name, difference in differences.items()}
         if user.is_active and ("role" in differences or "status" in differences):
             vacated_roles.add(user.role_id)
         if "status" in differences:
             columns["access_epoch"] = user.access_epoch + 1
+        if columns.get("status") == roles.ACTIVE:
+            columns["reactivated_at"] = timezone.now()
+        if "email" in columns:
+            is_admin = not {user.role_id, columns.get("role_id")}.isdisjoint(roles.ADMIN_ROLES)
+            # Whoever holds a feed's key or a stolen session could otherwise have a reset link sent to themselves.
+            is_unproven = is_admin or user.email_is_unconfirmed
+            columns["email_is_unconfirmed"] = is_unproven and (bool(feed) or actor.user_id == user.id)
         rows.append((user, columns))
     with guards.claiming_emails(
         organization_id, [columns["email"] for _, columns in rows if "email" in columns]
     ):
         store.update(rows)
     if roles.ORG_ADMIN in vacated_roles:
-        guards.keep_an_org_admin(organization_id)
+        guards.keep_an_org_admin(organization_id, besides=guards.leaving_admin(actor))
     if roles.SUPER_ADMIN in vacated_roles:
-        guards.keep_a_super_admin()
+        guards.keep_a_super_admin(besides=guards.leaving_admin(actor))
 
 
 def _entries(change: Change, differences: Differences) -> list[audit.Entry]:

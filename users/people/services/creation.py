@@ -15,13 +15,12 @@ from tenants.models import Organization
 from tenants.values import clean_fields
 from users import roles
 from users.access import policy
-from users.access.actions import Action
 from users.models import User
-from users.people.fields import FIELDS, USER_CLEANERS
-from users.people.services import guards, invitations, store
+from users.people.fields import DETAILS, USER_CLEANERS
+from users.people.services import dismissals, guards, invitations, store
+from users.people.services.dismissals import HERE, Cause
 
 _DEFAULTED = ("role", "status", "locale", "timezone")
-_FOR_ADMINS = [field.name for field in FIELDS if field.right is Action.EDIT_RECORD]
 
 
 def check_new_user(actor: Actor, values: Mapping[str, Any]) -> dict[str, Any]:
@@ -30,7 +29,7 @@ def check_new_user(actor: Actor, values: Mapping[str, Any]) -> dict[str, Any]:
         raise Forbidden("You may not create users.")
     cleaned = _with_defaults(actor, values)
     policy.require_grant(actor, cleaned["role"])
-    if (given := [name for name in _FOR_ADMINS if cleaned.get(name)]) and not policy.edits_records(actor):
+    if (given := [name for name in DETAILS if cleaned.get(name)]) and not policy.edits_records(actor):
         raise Forbidden(details=dict.fromkeys(given, "Only an admin may set this."))
     return cleaned
 
@@ -44,10 +43,14 @@ def create_user(*, actor: Actor, values: Mapping[str, Any], invite: bool = False
 
 
 def create_users(
-    *, actor: Actor, people: Sequence[Mapping[str, Any]], details: Mapping[str, Any] | None = None
+    *,
+    actor: Actor,
+    people: Sequence[Mapping[str, Any]],
+    details: Mapping[str, Any] | None = None,
+    cause: Cause = HERE,
 ) -> list[User]:
     """`details` goes into each audit entry. Pass a large import in chunks, inside one transaction."""
-    return _insert(actor, [check_new_user(actor, values) for values in people], details or {})
+    return _insert(actor, [check_new_user(actor, values) for values in people], details or {}, cause)
 
 
 def create_super_admin(*, actor: Actor, email: str) -> User:
@@ -69,10 +72,13 @@ def _with_defaults(actor: Actor, values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 @transaction.atomic
-def _insert(actor: Actor, people: list[dict[str, Any]], details: Mapping[str, Any]) -> list[User]:
+def _insert(
+    actor: Actor, people: list[dict[str, Any]], details: Mapping[str, Any], cause: Cause = HERE
+) -> list[User]:
     users = _new_users(actor.organization, people)
     with guards.claiming_emails(actor.organization_id, [user.email for user in users]):
         store.insert(users)
+    dismissals.record_new(users, cause)
     entries = zip(users, map(audit.created, people), strict=True)
     audit.record_all(
         actor, [audit.Entry("user.created", user, changes, details) for user, changes in entries]

@@ -3,31 +3,57 @@
 from collections import Counter
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from uuid import UUID
 
 from django.db import IntegrityError, transaction
+from django.db.models import QuerySet
 
+from tenants.actor import Actor
 from tenants.db.bulk import chunks
 from tenants.errors import EmailTaken, LastAdmin
 from tenants.models import Organization
 from users import roles
 from users.models import Role, User
+from users.models.offboarding import ScheduledOffboarding
+
+LAST_OTHER_ADMIN = (
+    "You are scheduled to leave, so you cannot remove the last other admin. Appoint another first."
+)
 
 
-def keep_an_org_admin(organization_id: str) -> None:
-    """Call after writing a change that removed an org_admin. The lock makes concurrent removals check in turn."""
+def leaving_admin(actor: Actor) -> UUID | None:
+    """The actor's id if they are scheduled to leave. As the last admin they would never have to."""
+    schedules = ScheduledOffboarding.objects.across_organizations()
+    is_leaving = actor.role in roles.ADMIN_ROLES and schedules.filter(user=actor.user_id).exists()
+    return actor.user_id if is_leaving else None
+
+
+def keep_an_org_admin(organization_id: str, *, besides: UUID | None = None) -> None:
+    """Call after writing a change that removed one. The lock makes concurrent removals check one at a time."""
     Organization.objects.within(organization_id).select_for_update(no_key=True).get()
-    if not User.objects.within(organization_id).filter(role=roles.ORG_ADMIN, status=roles.ACTIVE).exists():
-        raise LastAdmin("This is the organization's last active org_admin. Make someone else an admin first.")
+    admins = User.objects.within(organization_id).filter(role=roles.ORG_ADMIN, status=roles.ACTIVE)
+    _keep_one(
+        admins, besides, "This is the organization's last active org_admin. Make someone else an admin first."
+    )
 
 
-def keep_a_super_admin() -> None:
+def keep_a_super_admin(*, besides: UUID | None = None) -> None:
     """Like keep_an_org_admin. One whose organization is suspended cannot sign in, and does not count."""
     Role.objects.select_for_update(no_key=True).get(name=roles.SUPER_ADMIN)
     able = User.objects.across_organizations().filter(
         role=roles.SUPER_ADMIN, status=roles.ACTIVE, organization__status=Organization.Status.ACTIVE
     )
-    if not able.exists():
-        raise LastAdmin("This would leave the platform with no active super_admin. Create another first.")
+    _keep_one(
+        able, besides, "This would leave the platform with no active super_admin. Create another first."
+    )
+
+
+def _keep_one(admins: QuerySet[User], besides: UUID | None, problem: str) -> None:
+    left = list(admins.values_list("pk", flat=True)[:2])
+    if not left:
+        raise LastAdmin(problem)
+    if left == [besides]:
+        raise LastAdmin(LAST_OTHER_ADMIN)
 
 
 @contextmanager

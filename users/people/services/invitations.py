@@ -36,7 +36,9 @@ def invite_users(*, actor: Actor, users: Sequence[User]) -> list[User]:
     purpose = AccountLink.Purpose.INVITATION
     for some in chunks(invited):
         AccountLink.objects.visible_to(actor).filter(user__in=some, purpose=purpose).delete()
-        mail.send_links(AccountLink(**AccountLink.held_by(user), purpose=purpose) for user in some)
+        mail.send_links(
+            AccountLink(**AccountLink.held_by(user), purpose=purpose, sent_by=actor.user_id) for user in some
+        )
         audit.record_all(actor, [audit.Entry("user.invited", user) for user in some])
     return invited
 

@@ -6,15 +6,20 @@ from typing import Any
 from django.db import transaction
 
 from tenants.actor import Actor
+from tenants.audit import services as audit
 from tenants.errors import Conflict, PreconditionFailed
 from tenants.values import clean_fields
-from users import roles
+from users import hooks, roles
+from users.access import policy
 from users.access.actions import Action
 from users.models import User
-from users.people.fields import EDIT_CLEANERS
+from users.people.fields import DETAILS, EDIT_CLEANERS
 from users.people.queries import UserId, get_successor, get_user
+from users.people.services import addresses, store
 from users.people.services.changes import Change, change_users
-from users.people.values import clean_reason
+from users.people.services.dismissals import HERE, Cause
+from users.people.values import clean_reason, placeholder_email
+from users.text import given_name
 
 Versions = Collection[int] | None
 
@@ -61,6 +66,26 @@ def reactivate_user(*, actor: Actor, user_id: UserId, if_version: Versions = Non
     return _apply(
         actor, Change(lock_user(actor, user_id, Action.REACTIVATE, if_version), {"status": roles.ACTIVE})
     )
+
+
+@transaction.atomic
+def start_afresh(*, actor: Actor, user: User, cause: Cause = HERE) -> None:
+    """A locked user keeps their id, and loses their role, details, teams and every way of signing in."""
+    _apply(actor, Change(user, {"role": roles.USER}, {"started_afresh": True}, cause))
+    blank = {each.attname: each.get_default() for each in User._meta.fields if each.name in DETAILS}
+    store.update([(user, {**blank, "email_is_unconfirmed": False})])
+    hooks.start_afresh.run(actor, user)
+    audit.record(actor, "user.started_afresh", user)
+
+
+def release_address(actor: Actor, user: User) -> None:
+    """Frees a locked, inactive user's address. An ordinary change would be announced to its next holder."""
+    policy.require(actor, Action.CHANGE_EMAIL, user)
+    hooks.release_address.run(user)
+    addresses.note_former([(user, user.email, given_name(user.first_name, user.display_name))])
+    change = {"old": user.email, "new": placeholder_email("former", user.id)}
+    store.update([(user, {"email": change["new"]})])
+    audit.record(actor, "user.updated", user, changes={"email": change})
 
 
 def leaving_details(reason: str, successor: User | None) -> dict[str, Any]:

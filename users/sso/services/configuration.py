@@ -120,6 +120,9 @@ def _store(
     event_type = "sso.updated" if connection.pk else "sso.connected"
     changes = audit.assign(connection, values)
     details: dict[str, Any] = {"client_secret_changed": True} if changes.pop("client_secret", None) else {}
+    if "client_secret_changed" in details:
+        # Whoever last gave the secret is the one who knows it.
+        connection.created_by = actor.user_id
     if discovery:
         connection.discovery, connection.checked_at = discovery, timezone.now()
     if "issuer" in changes or "client_id" in changes:

@@ -104,14 +104,6 @@ def delete_person(*, actor: Actor, user: User) -> None:
     teams.leave_all_teams(actor, user)
 
 
-def release_address(actor: Actor, user: User) -> None:
-    """Swap the address for a placeholder. change_users would mail a notice to the address's next owner."""
-    hooks.release_address.run(user)
-    change = {"old": user.email, "new": placeholder_email("former", user.id)}
-    store.update([(user, {"email": change["new"]})])
-    audit.record(actor, "user.updated", user, changes={"email": change})
-
-
 def wipe_access(actor: Actor, user: User) -> None:
     hooks.start_afresh.run(actor, user)
 
@@ -211,7 +203,7 @@ def _free_if_deleted(actor: Actor, email: str) -> User | None:
     holder = locked(users(actor).filter(email=email)).first()
     if holder and holder.status == roles.INACTIVE and link_of(holder).is_deleted:
         _require_directory(actor, holder)
-        release_address(actor, holder)
+        lifecycle.release_address(actor, holder)
         return None
     return holder
 

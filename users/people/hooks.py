@@ -1,0 +1,17 @@
+from users import hooks
+from users.people.services import addresses
+from users.text import given_name
+
+_NAMES = ("first_name", "display_name")
+
+
+@hooks.revoke.register()
+def _remember_former_addresses(organization_id: str, edits: hooks.Edits) -> None:
+    moved = []
+    for user, differences, _ in edits:
+        if "email" in differences:
+            names = (
+                differences[each]["old"] if each in differences else getattr(user, each) for each in _NAMES
+            )
+            moved.append((user, differences["email"]["old"], given_name(*names)))
+    addresses.note_former(moved)
