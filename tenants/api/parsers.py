@@ -14,8 +14,11 @@ _UNSTORABLE_PROBLEM = "Must not contain NUL characters or half of a surrogate pa
 _TOO_DEEP = f"The body is nested more than {MAX_DEPTH} levels deep."
 
 
-def read_json_object(request: HttpRequest) -> dict[str, Any]:
-    """The body as an object whose text any database can store. No body at all is an empty object."""
+def read_json_object(request: HttpRequest, *, checks_text: bool = True) -> dict[str, Any]:
+    """The body as an object whose text any database can store. No body at all is an empty object.
+
+    Without `checks_text`, the caller must check each text before it is stored.
+    """
     raw = _read(request)
     if not raw:
         return {}
@@ -30,7 +33,7 @@ def read_json_object(request: HttpRequest) -> dict[str, Any]:
         raise Malformed(f"The body is not valid JSON in UTF-8: {problem}") from None
     if not isinstance(body, dict):
         raise Malformed("The body must be a JSON object.", details={"body": "Must be an object."})
-    _check(body, "", 1)
+    _check(body, "", 1, checks_text)
     return body
 
 
@@ -52,14 +55,14 @@ def _refuse_constant(name: str) -> NoReturn:
     raise ValueError(f"{name} is not a JSON value")
 
 
-def _check(value: Any, path: str, depth: int) -> None:
+def _check(value: Any, path: str, depth: int, checks_text: bool) -> None:
     if isinstance(value, str):
-        if _UNSTORABLE.search(value):
+        if checks_text and _UNSTORABLE.search(value):
             raise Invalid.field(path, _UNSTORABLE_PROBLEM)
     elif isinstance(value, dict | list):
         if depth > MAX_DEPTH:
             raise Malformed(_TOO_DEEP)
         for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
             inner_path = f"{path}.{key}"[:200] if path else str(key)[:200]
-            _check(key, inner_path, depth)
-            _check(inner, inner_path, depth + 1)
+            _check(key, inner_path, depth, True)
+            _check(inner, inner_path, depth + 1, checks_text)

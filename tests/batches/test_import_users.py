@@ -68,7 +68,7 @@ def test_empty_cells_and_absent_people_are_left_alone(acme):
         ("inactive", "Status", "Suspended", "inactive"),
         ("inactive", "Suspended", "false", "inactive"),
         ("inactive", "Status", "ACTIVE", "active"),
-        ("suspended", "Suspended", "false", "active"),
+        ("suspended", "Suspended", "false", "suspended"),
         ("active", "Suspended", "true", "suspended"),
         ("active", "Block credential", "True", "inactive"),
     ],

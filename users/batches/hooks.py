@@ -10,7 +10,7 @@ from users.privacy.queries import aliases_of
 from users.privacy.records import may_see_plans
 
 hooks.free_text[Batch] = hooks.FreeText(("file_name", "reason", "selectors", "columns", "notices", "error"))
-hooks.free_text[BatchRow] = hooks.FreeText(("email", "message", "fields", "previous"))
+hooks.free_text[BatchRow] = hooks.FreeText(("email", "message", "fields", "previous", "said"))
 
 
 def data_held_on(user: User) -> list[dict[str, Any]]:
@@ -25,7 +25,7 @@ def forget_person(user: User) -> None:
     # The reason and file name of a one-row batch are about this person, even if they do not name them.
     alone = [batch.pk for batch in concerned if batch.row_count == 1]
     Batch.objects.within(user.organization_id).filter(pk__in=alone).update(reason="", file_name="")
-    rows.update(email="", message="This person was erased.", fields={}, previous={}, user_id=None)
+    rows.update(email="", message="This person was erased.", fields={}, previous={}, said={}, user_id=None)
 
 
 @hooks.export("batches", BatchRow, about="Their rows in imports and bulk deactivations.")

@@ -1,15 +1,24 @@
+from collections import defaultdict
 from collections.abc import Collection
+from typing import Any
 from uuid import UUID
+from zoneinfo import ZoneInfo
 
-from django.db.models import QuerySet
+from django.db.models import Exists, OuterRef, QuerySet
 
 from tenants.actor import Actor
 from tenants.db.scoping import one
 from tenants.errors import NotFound
 from tenants.ids import parse_id
+from tenants.models import Organization
+from users import roles
 from users.access import policy
+from users.batches.files.holders import Handover
 from users.models import User
 from users.models.batch import Batch
+from users.models.feed import OtherAddress
+from users.models.scim import ScimUser, ScimValue
+from users.text import given_name
 
 
 def batches(actor: Actor) -> QuerySet[Batch]:
@@ -32,3 +41,43 @@ def users_with_ids(organization_id: str, ids: Collection[UUID | None]) -> QueryS
 def undo_of(batch: Batch) -> Batch | None:
     applied = Batch.objects.within(batch.organization_id).filter(undoes=batch, applied_at__isnull=False)
     return applied.order_by("applied_at").first() if batch.status == Batch.Status.UNDONE else None
+
+
+def handovers(organization: Organization) -> dict[str, list[Handover]]:
+    """The addresses that someone has given up, and that have a holder again."""
+    everyone = User.objects.within(organization.id)
+    former = OtherAddress.objects.within(organization.id).filter(is_former=True)
+    reused = list(former.filter(Exists(everyone.filter(email=OuterRef("email")))).select_related("user"))
+    holders = (
+        {user.email: user for user in everyone.filter(email__among=[each.email for each in reused])}
+        if reused
+        else {}
+    )
+    found = defaultdict(list)
+    for each in sorted(reused, key=lambda each: each.created_at, reverse=True):
+        if holder := holders.get(each.email):
+            has_left = each.user.status == roles.INACTIVE or each.user == holder
+            day = (
+                each.created_at.astimezone(ZoneInfo(organization.default_timezone)).date()
+                if has_left
+                else None
+            )
+            name = given_name(holder.first_name, holder.display_name)
+            found[each.email].append(
+                Handover(each.user.public_id, each.given_name, holder.public_id, name, day)
+            )
+    return found
+
+
+def by_reported_address(organization_id: str, emails: list[str]) -> dict[str, UUID]:
+    """Who has each of these addresses at their identity provider, if exactly one person does."""
+    sources: list[tuple[QuerySet[Any], str]] = [
+        (OtherAddress.objects.within(organization_id).filter(is_former=False), "email"),
+        (ScimValue.objects.within(organization_id).filter(path="emails.value"), "value"),
+        (ScimUser.objects.within(organization_id), "user_name_key"),
+    ]
+    people = defaultdict(set)
+    for rows, column in sources if emails else ():
+        for email, user_id in rows.filter(**{f"{column}__among": emails}).values_list(column, "user_id"):
+            people[email].add(user_id)
+    return {email: ids.pop() for email, ids in people.items() if len(ids) == 1}

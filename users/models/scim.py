@@ -24,8 +24,6 @@ class ScimUser(Owned):
     email_type = BytewiseCharField(max_length=255, default="work", blank=True)
     email_is_primary = models.BooleanField(default=True)
     is_deleted = models.BooleanField(default=False)
-    # The provider deactivated someone who was suspended here. Its reactivation restores the suspension.
-    was_suspended = models.BooleanField(default=False)
 
     class Meta:
         constraints = [

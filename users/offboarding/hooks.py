@@ -12,8 +12,11 @@ hooks.delete_on_erasure(ScheduledOffboarding)
 
 @hooks.revoke.register(ScheduledOffboarding)
 def _drop_schedules(organization_id: str, edits: hooks.Edits) -> None:
+    """A feed only pauses one, or it could cancel a schedule by disabling the person and enabling them again."""
     gone = [
-        user for user, differences, _ in edits if "status" in differences and user.status == roles.INACTIVE
+        user
+        for user, changed, feed in edits
+        if not feed and roles.INACTIVE in changed.get("status", {}).values()
     ]
     for schedules in hooks.rows_of_many(organization_id, gone, ScheduledOffboarding):
         schedules.delete()

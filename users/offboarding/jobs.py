@@ -21,6 +21,7 @@ from users.access import policy
 from users.models import User
 from users.models.offboarding import ScheduledOffboarding
 from users.people.services.changes import Change, change_users
+from users.people.services.dismissals import Cause
 from users.people.services.lifecycle import leaving_details
 
 RETRY_AFTER = timedelta(minutes=1)
@@ -70,10 +71,14 @@ def _deactivate(worker: Actor, due: QuerySet[ScheduledOffboarding], user_ids: li
             unassigned.append(audit.Entry("user.reassignment_failed", user, details=wanted))
             successor = None
         details = leaving_details(schedule.reason, successor) | _schedule_details(schedule)
-        changes[schedule.scheduler_role].append(Change(user, {"status": roles.INACTIVE}, details))
+        changes[schedule.scheduler_role].append(
+            Change(user, {"status": roles.INACTIVE}, details, Cause(batch_id=schedule.batch_id))
+        )
     for role, own_changes in changes.items():
         actor = replace(worker, permissions=policy.PERMISSIONS[role]) if role else worker
         change_users(actor=actor, changes=own_changes)
+    # Those whom a feed had already disabled still have theirs.
+    due.filter(user__in=leaving).delete()
     audit.record_all(worker, unassigned)
 
 

@@ -9,6 +9,7 @@ from tenants.actor import Actor
 from tenants.audit.queries import audit_events
 from tenants.errors import NotFound
 from tenants.ids import parse_id
+from users import roles
 from users.access import policy
 from users.access.actions import Action
 from users.models import User
@@ -22,6 +23,8 @@ def offboardings(actor: Actor, status: str | None = None) -> QuerySet[ScheduledO
     actor.require("users:read")
     actor.require("users:write")
     rows = ScheduledOffboarding.objects.within(actor.organization_id).select_related("user", "reassign_to")
+    # The schedule of someone whom a feed has disabled is paused, and not shown.
+    rows = rows.exclude(user__status=roles.INACTIVE)
     if not actor.may(policy.ADMINISTER):
         rows = rows.filter(user__role__in=policy.BASIC_ROLES)
     if status:
@@ -33,7 +36,8 @@ def get_offboarding(actor: Actor, user_id: UserId) -> ScheduledOffboarding:
     user = get_user(actor, user_id, Action.DEACTIVATE)
     policy.require(actor, Action.READ, user)
     for schedule in ScheduledOffboarding.objects.within(user.organization_id).filter(user=user):
-        return schedule
+        if user.status != roles.INACTIVE:
+            return schedule
     raise NotFound("No offboarding is scheduled for this user.")
 
 

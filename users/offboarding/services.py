@@ -12,7 +12,7 @@ from django.utils import timezone
 from tenants.actor import Actor
 from tenants.audit import services as audit
 from tenants.db.bulk import chunks, insert_rows
-from tenants.errors import Conflict, Invalid, LastAdmin
+from tenants.errors import Conflict, Forbidden, Invalid, LastAdmin
 from tenants.values import Cleaner, clean_fields, clean_time
 from users import roles
 from users.access import policy
@@ -20,10 +20,15 @@ from users.access.actions import Action
 from users.models import User
 from users.models.offboarding import ScheduledOffboarding
 from users.people.queries import UserId, get_successor, lock_users
+from users.people.services import guards
 from users.people.services.lifecycle import Versions, lock_user
 from users.people.values import clean_reason
 
 MAX_AT_ONCE = 1000
+
+NOT_YOURS_TO_POSTPONE = (
+    "Only another admin, or the service account that set it, may cancel or delay an offboarding."
+)
 
 _CLEANERS: dict[str, Cleaner] = {"at": clean_time, "reason": clean_reason}
 
@@ -84,7 +89,7 @@ def cancel_user(*, actor: Actor, user_id: UserId, if_version: Versions = None) -
 @transaction.atomic
 def schedule(*, actor: Actor, plans: Sequence[Plan], batch_id: UUID | None = None) -> None:
     """Replaces what was scheduled for these people. A plan that repeats it changes nothing."""
-    _keep_admins([plan.user for plan in plans])
+    _keep_admins(actor, [plan.user for plan in plans])
     common = {
         "batch_id": batch_id,
         "scheduled_by": actor.user_id,
@@ -100,9 +105,17 @@ def schedule(*, actor: Actor, plans: Sequence[Plan], batch_id: UUID | None = Non
         for plan in chunk:
             row = _checked_row(actor, plan)
             old = earlier.get(plan.user.id)
+            scheduler = common
+            if old and not may_postpone(actor, plan.user, old["scheduled_by"]):
+                if row["at"] > old["at"]:
+                    raise Forbidden(NOT_YOURS_TO_POSTPONE)
+                # Bringing it forward must not make it theirs to cancel.
+                scheduler = common | {
+                    name: old[name] for name in ("scheduled_by", "scheduler_role", "batch_id")
+                }
             # A blocked schedule is saved again even if unchanged, so that it runs with this actor's rights.
             if (changes := _differences(old, row)) or (old and old["problem"]):
-                rows.append(row | common)
+                rows.append(row | scheduler)
                 entries.append(audit.Entry("user.offboarding_scheduled", plan.user, changes, details))
         stored.filter(user__in=[row["user_id"] for row in rows]).delete()
         insert_rows(ScheduledOffboarding, rows)
@@ -117,6 +130,12 @@ def cancel(*, actor: Actor, users: Sequence[User]) -> None:
             policy.require(actor, Action.DEACTIVATE, user)
         stored = ScheduledOffboarding.objects.visible_to(actor).filter(user__in=chunk)
         earlier = {row["user_id"]: row for row in stored.values()}
+        if not all(
+            may_postpone(actor, user, earlier[user.id]["scheduled_by"])
+            for user in chunk
+            if user.id in earlier
+        ):
+            raise Forbidden(NOT_YOURS_TO_POSTPONE)
         stored.delete()
         entries = [
             audit.Entry("user.offboarding_cancelled", user, _differences(earlier[user.id], None))
@@ -124,6 +143,11 @@ def cancel(*, actor: Actor, users: Sequence[User]) -> None:
             if user.id in earlier
         ]
         audit.record_all(actor, entries)
+
+
+def may_postpone(actor: Actor, leaver: User, scheduled_by: UUID | None) -> bool:
+    """Nobody keeps themselves in, and a program cannot overrule whoever set the date."""
+    return actor.user_id != leaver.id and (actor.may(policy.ADMINISTER) or actor.user_id == scheduled_by)
 
 
 def _schedule_alike(
@@ -154,14 +178,17 @@ def _checked_row(actor: Actor, plan: Plan) -> dict[str, Any]:
     }
 
 
-def _keep_admins(leavers: list[User]) -> None:
+def _keep_admins(actor: Actor, leavers: list[User]) -> None:
     """Refuse early if no admin would remain. The deactivation checks this again, under a lock, when it runs."""
     admins = [user for user in leavers if user.is_staff]
     for role, organization_id in {(user.role_id, user.organization_id) for user in admins}:
         everyone = User.objects.across_organizations()
         peers = everyone if role == roles.SUPER_ADMIN else User.objects.within(organization_id)
-        if not peers.filter(role=role, status=roles.ACTIVE).exclude(pk__in=[a.id for a in admins]).exists():
+        staying = peers.filter(role=role, status=roles.ACTIVE).exclude(pk__in=[admin.id for admin in admins])
+        if not (ids := list(staying.values_list("pk", flat=True)[:2])):
             raise LastAdmin(f"This would leave no active {role}. Give someone else that role first.")
+        if ids == [guards.leaving_admin(actor)]:
+            raise LastAdmin(guards.LAST_OTHER_ADMIN)
 
 
 def _differences(old: Any, new: Any) -> dict[str, dict[str, Any]]:

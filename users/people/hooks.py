@@ -1,4 +1,5 @@
 from users import hooks
+from users.models.feed import OtherAddress
 from users.people.services import addresses
 from users.text import given_name
 
@@ -14,4 +15,7 @@ def _remember_former_addresses(organization_id: str, edits: hooks.Edits) -> None
                 differences[each]["old"] if each in differences else getattr(user, each) for each in _NAMES
             )
             moved.append((user, differences["email"]["old"], given_name(*names)))
+    # Someone who takes an address back is not its earlier holder.
+    for user, _, _ in moved:
+        hooks.rows_of(user, OtherAddress).filter(email=user.email).delete()
     addresses.note_former(moved)

@@ -6,6 +6,7 @@ from django.test.utils import CaptureQueriesContext
 
 from tests.feeds.scim.provider import body, entries, member_ids, op, refusal, url
 from tests.support.cast import data
+from users.attention.queries import open_items
 from users.feeds.scim.documents import limits
 from users.people.services import creation
 from users.teams import services as teams
@@ -71,7 +72,6 @@ def test_operations_apply_in_order(scim):
 @pytest.mark.parametrize(
     ("faulty", "status", "scim_type"),
     [
-        (op("replace", "members", [{"value": "nobody"}]), 400, "invalidValue"),
         (op("add", "members", [{"display": "Ann"}]), 400, "invalidValue"),
         (op("remove", 'members[display co "a"]'), 400, "invalidFilter"),
         (op("remove", "displayName"), 400, "mutability"),
@@ -88,13 +88,18 @@ def test_a_failed_patch_applies_none_of_its_operations(scim, faulty, status, sci
     assert scim.read(group) == group
 
 
-def test_a_group_with_an_unknown_member_is_not_created(scim):
-    refusal(
-        scim.post("/Groups", {"displayName": "Support", "members": entries(scim.group("Inner"))}),
-        400,
-        "invalidValue",
-    )
-    assert scim.list("Groups")["totalResults"] == 1
+def test_members_that_are_not_people_are_skipped_and_listed(scim, acme):
+    ann, bob, gone, inner = scim.user("ann"), scim.user("bob"), scim.user("gone"), scim.group("Inner")
+    scim.delete(url(gone))
+    group = scim.group("Support", ann, inner)
+    others = [*entries(bob, inner, gone), {"value": "nobody"}]
+
+    for _ in range(2):
+        assert member_ids(scim.change(group, op("add", "members", others))) == {ann["id"], bob["id"]}
+
+    first, second = [item.message for item in open_items(acme.operator).order_by("created_at")]
+    assert inner["id"] in first
+    assert all(each in second for each in ("Support", inner["id"], gone["id"], "nobody"))
 
 
 def test_a_large_group_is_changed_without_reading_it_and_streamed_when_read(scim, acme):

@@ -33,7 +33,7 @@ def test_delete_deactivates_and_hides(scim, acme):
     for response in (scim.get(url(ann)), scim.delete(url(ann)), scim.put(url(ann), ann)):
         refusal(response, 404)
     refusal(scim.try_change(ann, op("replace", "active", True)), 404)
-    refusal(scim.try_change(group, op("add", "members", entries(ann))), 400, "invalidValue")
+    assert scim.change(group, op("add", "members", entries(ann)))["members"] == []
     assert (scim.list()["totalResults"], scim.find('userName eq "ann@acme.example"')) == (0, [])
     assert scim.read(group)["members"] == []
     assert data(acme.api().get(f"/v1/users/{ann['id']}"))["status"] == "inactive"
@@ -77,7 +77,7 @@ def test_a_colleague_can_be_renamed_to_a_deleted_name(scim, leaver):
 @pytest.mark.parametrize("method", ["PUT", "PATCH"])
 def test_a_newcomer_matched_to_a_deactivated_account_inherits_nothing(scim, acme, leaver, method):
     fetched = scim.change(leaver, op("replace", "active", False))
-    refusal(scim.try_user(externalId="new"), 409, "uniqueness")
+    refusal(scim.try_user(), 409, "uniqueness")
     if method == "PUT":
         scim.rewrite(fetched, externalId="new", active=True)
     else:
@@ -93,17 +93,20 @@ def test_a_newcomer_on_the_address_of_a_leaver_created_outside_scim_inherits_not
     acme.api().delete(f"/v1/users/{user.public_id}")
     found, arrival = scim.read({"id": user.public_id}), {"externalId": "new", "active": True}
     if method == "POST":
-        scim.user("alee", emails=["ann@acme.example"])
+        scim.user("alee", emails=["ann@acme.example"], externalId="new")
     elif method == "PUT":
         scim.rewrite(found, **arrival)
     else:
         scim.change(found, op("replace", None, arrival))
+    # A provider's first word does not let anyone in. An admin does.
+    assert scim.account(found).status == "inactive"
+    data(acme.api().post(f"/v1/users/{user.public_id}/reactivate"))
     assert_inherits_nothing(scim, acme, found)
 
 
-def test_a_first_external_id_on_someone_the_provider_disabled_is_the_same_person(scim):
+def test_a_first_external_id_on_someone_the_provider_disabled_starts_afresh(scim):
     ann = scim.change(scim.user(roles=["manager"]), op("replace", "active", False))
-    assert scim.account(scim.rewrite(ann, externalId="first", active=True)).role_id == "manager"
+    assert scim.account(scim.rewrite(ann, externalId="first", active=True)).role_id == "user"
 
 
 def test_a_new_external_id_on_an_active_account_is_the_same_person(scim, leaver):

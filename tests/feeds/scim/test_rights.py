@@ -1,5 +1,7 @@
 """What a key may do, and to whom."""
 
+import json
+
 import pytest
 
 from tests.feeds.scim.provider import Provider, body, entries, member_ids, op, refusal, url
@@ -56,7 +58,8 @@ def test_a_key_reaches_nobody_in_another_organization(scim, acme, globex):
         outsider.put(url(own_group), own_group | {"members": entries(ann)}),
         outsider.post("/Groups", {"displayName": "New", "members": entries(ann)}),
     ):
-        assert "not the id of a user in this organization" in refusal(attempt, 400, "invalidValue")
+        assert json.loads(attempt.getvalue())["members"] == []
+    outsider.delete(f"/Groups/{json.loads(attempt.getvalue())['id']}")
     assert outsider.list()["totalResults"] == 0
     for probe in (
         'userName eq "ann@acme.example"',
@@ -131,8 +134,9 @@ def test_a_role_that_may_not_be_granted_does_not_hold_up_a_deactivation(scim):
 def test_a_request_that_names_no_role_leaves_it_alone(scim):
     ann = scim.user(roles=["viewer", "manager"])
     scim.change(ann, op("add", "roles", [{"value": "Default Access", "primary": True}]))
-    scim.change(ann, op("remove", "roles"))
-    scim.rewrite(ann, roles=[])
+    scim.change(ann, op("add", "title", "Dr"))
+    scim.rewrite(ann, roles=None)
+    body(scim.put(url(ann), {"userName": ann["userName"]}))
     assert scim.account(ann).role_id == "manager"
 
 

@@ -51,6 +51,16 @@ class ImportForm(ActorForm):
         help_text="CSV, Excel or JSON, as your HR system, directory or help desk exports it."
     )
     invite = forms.BooleanField(required=False, label="Mail each new person an invitation")
+    source = forms.CharField(
+        required=False,
+        max_length=64,
+        help_text="Optional. A name for the system that the file comes from, such as HR. Use the same one each time.",
+    )
+    reactivate = forms.BooleanField(
+        required=False,
+        label="Reactivate everyone whom the file lists as active",
+        help_text="Otherwise someone who was deactivated stays out if this source only repeats that they are active.",
+    )
 
 
 class DeactivationForm(ActorForm):

@@ -62,7 +62,7 @@ def start_import(request: HttpRequest) -> HttpResponse:
     form = ImportForm(actor, posted(request), request.FILES or None)
 
     def plan(values: dict[str, Any], reading: ReadingForm) -> Plan:
-        return plan_import(actor=actor, upload=reading.upload(values["file"]), invite=values["invite"])
+        return plan_import(actor=actor, upload=reading.upload(values.pop("file")), **values)
 
     text = "People are matched by email address. Empty cells, and people who are not in the file, are left alone."
     return _start_page(request, "Import users", text, form, plan)
@@ -136,6 +136,7 @@ def detail(request: HttpRequest, batch_id: str) -> HttpResponse:
         rows=[{"row": row, "detail": describe_step(row), **_look(batch, row.action)} for row in page],
         ignored=[column["header"] for column in batch.columns if not column["field"]],
         undo=undo_of(batch),
+        has_effect=batch.change_count or batch.rows.exclude(said={}).exists(),
         rows_done=progress.rows_done(batch),
     )
     if batch.status == Batch.Status.QUEUED:

@@ -68,6 +68,10 @@ class ImportFile(FileOptions):
     invite = serializers.BooleanField(
         default=False, help_text="Mail each new person a link to set a password."
     )
+    source = Text(required=False, allow_blank=True, help_text="Names the system that the file comes from.")  # type: ignore[assignment]
+    reactivate = serializers.BooleanField(
+        default=False, help_text="Bring people back even if this source only repeats that they are active."
+    )
 
 
 class Confirmation(Input):

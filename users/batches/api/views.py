@@ -62,6 +62,7 @@ class BatchSummary(serializers.Serializer):
     needs_force = serializers.BooleanField()
     error = OptionalText(help_text="Why the worker could not apply it.")
     file_name = OptionalText()
+    source = OptionalText(source="feed_name", help_text="The name of an import's source.")  # type: ignore[assignment]
     selectors = serializers.DictField()
     reason = OptionalText()
     reassign_to = PrefixedId("usr", source="reassign_to_id")

@@ -17,6 +17,7 @@ from users.batches.files.dates import find_date_order
 from users.batches.files.formats.detection import read_table
 from users.batches.files.formats.workbook import HIDDEN_ROWS
 from users.batches.files.headers import FIELD_BY_KEY, header_key
+from users.batches.files.holders import EarlierHolders, Handovers
 from users.batches.files.spool import Spool
 from users.batches.files.table import Line, ReadOptions, Table, printable
 from users.batches.files.words import GOING, NOT_SUSPENDED, PRESENT, STATUS_FIELDS
@@ -33,7 +34,10 @@ _FOOTER = re.compile(
 
 
 class Person(NamedTuple):
-    """`fields` holds only what the file gives. For a leaver that is at most a future `leaving_date`."""
+    """`fields` holds only what the file gives. For a leaver that is at most a future `leaving_date`.
+
+    A row with an error has fields only if it takes access away, which must work whatever else is wrong with it.
+    """
 
     line: int
     email: str
@@ -55,8 +59,8 @@ class Reading:
 
     def __iter__(self) -> Iterator[Person]:
         for person in self.rows:
-            if person.email in self.contradicted and not person.error:
-                yield Person(person.line, person.email, {}, self.contradicted[person.email])
+            if person.email in self.contradicted:
+                yield Person(person.line, person.email, {}, person.error or self.contradicted[person.email])
             else:
                 yield person
 
@@ -65,9 +69,12 @@ class Reading:
 Interpreter = Callable[[CellReader, list[str], list[str], date], tuple[dict[str, str], str]]
 
 
-def read_people(data: bytes, options: ReadOptions, now: datetime) -> Reading:
+def read_people(
+    data: bytes, options: ReadOptions, now: datetime, handovers: Handovers | None = None
+) -> Reading:
     """`now` is in the organization's time zone."""
     table, layout, sample = _open(data, options)
+    holders = EarlierHolders(layout, handovers or {})
     if statuses := layout.feeding(*STATUS_FIELDS):
         # Leaving dates matter only where a status is empty, as in Workday. Otherwise they are not even parsed.
         if all(any(line.cells[column.index].strip() for column in statuses) for line in sample):
@@ -80,16 +87,19 @@ def read_people(data: bytes, options: ReadOptions, now: datetime) -> Reading:
         table.notices.append(
             "Without a status, a past leaving date means inactive. An import schedules no future ones."
         )
-    return _read(table, layout, options, now, _as_user)
+    return _read(table, layout, options, now, _as_user, holders)
 
 
-def read_leavers(data: bytes, options: ReadOptions, now: datetime) -> Reading:
+def read_leavers(
+    data: bytes, options: ReadOptions, now: datetime, handovers: Handovers | None = None
+) -> Reading:
     """As read_people. An entry may be a user's id in place of an address."""
     table, layout, sample = _open(data, options)
+    holders = EarlierHolders(layout, handovers or {})
     refuse_if_ambiguous(layout, sample, options, now.date())
     layout = layout.without(*PROFILE_FIELDS)
     if layout.feeding("leaving_date", *STATUS_FIELDS):
-        return _read(table, layout, options, now, _as_leaver)
+        return _read(table, layout, options, now, _as_leaver, holders)
     if HIDDEN_ROWS in table.notices and "status" not in options.columns:
         raise Invalid(
             "The workbook has rows that are hidden or filtered out, and nothing else says who is leaving. "
@@ -97,7 +107,7 @@ def read_leavers(data: bytes, options: ReadOptions, now: datetime) -> Reading:
         )
     if len(table.headers) > 2:
         table.notices.append("The file has no status or leaving-date column, so every row is taken.")
-    return _read(table, layout, options, now, _as_listed)
+    return _read(table, layout, options, now, _as_listed, holders)
 
 
 def listed_leavers(entries: Iterable[str]) -> list[Person]:
@@ -119,7 +129,12 @@ def _open(data: bytes, options: ReadOptions) -> tuple[Table, Layout, list[Line]]
 
 
 def _read(
-    table: Table, layout: Layout, options: ReadOptions, now: datetime, interpret: Interpreter
+    table: Table,
+    layout: Layout,
+    options: ReadOptions,
+    now: datetime,
+    interpret: Interpreter,
+    holders: EarlierHolders,
 ) -> Reading:
     order = options.date_order
     if not layout.feeding("leaving_date"):
@@ -129,7 +144,9 @@ def _read(
     reader = CellReader(layout, order, now.tzinfo or UTC)
     repeats = _Repeats()
     passed_over: list[int] = []
-    rows = Spool(Person, repeats.once_each(_people(table, reader, interpret, now.date(), passed_over)))
+    rows = Spool(
+        Person, repeats.once_each(_people(table, reader, interpret, now.date(), passed_over, holders))
+    )
     notices = list(table.notices)
     if passed_over:
         notices.append(f"Skipped as a footer, comment or repeated header: {_name_lines(passed_over)}.")
@@ -141,7 +158,12 @@ def _read(
 
 
 def _people(
-    table: Table, reader: CellReader, interpret: Interpreter, today: date, passed_over: list[int]
+    table: Table,
+    reader: CellReader,
+    interpret: Interpreter,
+    today: date,
+    passed_over: list[int],
+    holders: EarlierHolders,
 ) -> Iterator[Person]:
     for position, (number, cells, fault) in enumerate(table.lines()):
         problems: list[str] = []
@@ -162,11 +184,24 @@ def _people(
             # The cells may have slid into other columns, so none is shown: one could be a password.
             yield Person(number, email, {}, fault)
             continue
+        if earlier := holders.meant_by(email, cells):
+            if interpret is _as_user or earlier.earlier_id == earlier.present_id:
+                yield Person(
+                    number, earlier.earlier_id, {}, skip=f"This is about an earlier holder of {email}."
+                )
+                continue
+            email = earlier.earlier_id
         address_problems = len(problems)
         fields, skip = interpret(reader, cells, problems, today)
         # Someone who is staying needs no address.
         if len(problems) > (address_problems if skip else 0):
-            yield Person(number, email or reader.address_as_written(cells), {}, " ".join(problems))
+            disables = not address_problems and fields.get("status") in (roles.INACTIVE, roles.SUSPENDED)
+            yield Person(
+                number,
+                email or reader.address_as_written(cells),
+                fields if disables else {},
+                " ".join(problems),
+            )
         else:
             yield Person(number, email, fields, "", skip)
 

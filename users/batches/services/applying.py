@@ -17,13 +17,15 @@ from users import roles
 from users.access import policy
 from users.batches.queries import users_with_ids
 from users.batches.services import deactivating, importing, planning, stored_steps, undoing
-from users.batches.services.planning import OFFBOARDING, Plan, Step, Users
+from users.batches.services.planning import DISMISSES_AGAIN, OFFBOARDING, Plan, Step, Users
+from users.feeds import services as feeds
 from users.models import User
 from users.models.batch import CHANGING_ACTIONS, CREATE, DEACTIVATE, SCHEDULE, SKIP, UNCHANGED, Batch
 from users.offboarding import services as offboarding
 from users.people.queries import locked
-from users.people.services import counts, creation, invitations
+from users.people.services import counts, creation, dismissals, invitations
 from users.people.services.changes import Change, change_users
+from users.people.services.dismissals import Cause
 from users.people.services.lifecycle import leaving_details
 
 Recheck = Callable[[Actor, Batch, Sequence[Step], Users], Iterable[Step]]
@@ -79,6 +81,7 @@ def apply_plan(
             _wait_for_other_large_batches(batch)
         if batch.undoes_id:
             _claim_original(batch, batch.undoes_id)
+            feeds.take_back_words(batch.organization_id, batch.undoes_id)
         run = _Run(actor, plan)
         if not run.is_stored:
             batch.save()
@@ -89,6 +92,8 @@ def apply_plan(
             if progress:
                 progress(done)
         run.finish()
+        if batch.undoes_id:
+            dismissals.withdraw(batch.organization_id, batch.undoes_id)
         if batch.row_count >= counts.BULK:
             counts.merge(batch.organization_id)
         if not skip_errors:
@@ -142,9 +147,12 @@ class _Run:
         }
         # Steps that remove an admin run last: any new admins then exist, and the organization is locked briefly.
         self._admin_removals: list[Step] = []
+        self._feed = importing.feed_of(actor, self._batch)
+        is_import = self._batch.kind == Batch.Kind.IMPORT
+        self._cause = Cause(self._feed.key if is_import else "", self._batch.id, self._batch.undoes_id)
 
     def take(self, chunk: Sequence[Step]) -> None:
-        planned = [step for step in chunk if step.action in CHANGING_ACTIONS]
+        planned = [step for step in chunk if step.action in CHANGING_ACTIONS or step.said]
         # A row has no address if its person was erased after the preview.
         outcomes = {step.position: step.instead(SKIP, step.message) for step in planned if not step.email}
         steps = [step for step in planned if step.email]
@@ -152,6 +160,11 @@ class _Run:
         rechecked = _RECHECKS[self._batch.kind](self._actor, self._batch, steps, users)
         steps = self._with_schedules_they_end(list(rechecked), users)
         outcomes.update((step.position, step) for step in steps)
+        decided = [(step, users[importing.subject_of(step)]) for step in steps if "verdict" in step.said]
+        for step, user in decided:
+            feeds.make_way(self._actor, user, importing.verdict_of(step), self._cause, self._details)
+        again = [users[step.user_id] for step in steps if step.said.get(DISMISSES_AGAIN)]
+        dismissals.record([(user, user.status, self._cause) for user in again])
         created = self._create([step for step in steps if step.action == CREATE])
         outcomes.update((step.position, step) for step in created)
 
@@ -161,7 +174,18 @@ class _Run:
             is_removal = before and before != after and step.action != SCHEDULE
             (self._admin_removals if is_removal else changes).append(step)
         self._change(changes, users)
+        self._remember(decided)
         self._record(chunk, [outcomes.get(step.position, step) for step in chunk])
+
+    def _remember(self, decided: Sequence[tuple[Step, User]]) -> None:
+        organization_id = self._batch.organization_id
+        outcomes = [
+            feeds.Outcome(user, importing.verdict_of(step), step.said.get("sent", {}))
+            for step, user in decided
+        ]
+        feeds.remember(self._feed, organization_id, outcomes)
+        dropped = [(user, step.said["dropped"]) for step, user in decided if "dropped" in step.said]
+        feeds.report_dropped(self._feed, organization_id, dropped)
 
     def _record(self, planned: Sequence[Step], outcomes: Sequence[Step]) -> None:
         differing = [(old, new) for old, new in zip(planned, outcomes, strict=True) if old != new]
@@ -196,7 +220,7 @@ class _Run:
         self._change(steps, self._lock(steps))
 
     def _lock(self, steps: Sequence[Step]) -> Users:
-        rows = users_with_ids(self._batch.organization_id, [step.user_id for step in steps if step.user_id])
+        rows = users_with_ids(self._batch.organization_id, [importing.subject_of(step) for step in steps])
         return {user.id: user for user in locked(rows)}
 
     def _with_schedules_they_end(self, steps: Sequence[Step], users: Users) -> list[Step]:
@@ -215,7 +239,9 @@ class _Run:
             return []
         people = [{"email": step.email, **step.fields} for step in steps]
         try:
-            users = creation.create_users(actor=self._actor, people=people, details=self._details)
+            users = creation.create_users(
+                actor=self._actor, people=people, details=self._details, cause=self._cause
+            )
         except EmailTaken:
             holders = User.objects.within(self._batch.organization_id).filter(
                 email__in=[step.email for step in steps]
@@ -224,9 +250,10 @@ class _Run:
                 raise
             skipped = [step.instead(SKIP, _CREATED_SINCE) for step in steps if step.email in taken]
             return skipped + self._create([step for step in steps if step.email not in taken])
+        feeds.remember_new(self._feed, users)
         if self._batch.invite:
             invitations.invite_users(actor=self._actor, users=users)
-        return [Step(*step[:-1], user.id) for step, user in zip(steps, users, strict=True)]
+        return [Step(*step[:-2], user.id) for step, user in zip(steps, users, strict=True)]
 
     def _change(self, steps: Sequence[Step], users: Users) -> None:
         changes, cancelled = [], []
@@ -235,7 +262,9 @@ class _Run:
             user = users[step.user_id]
             if values := planning.user_values(step):
                 is_leaving = values.get("status") == roles.INACTIVE
-                changes.append(Change(user, values, self._leaving_details if is_leaving else self._details))
+                changes.append(
+                    Change(user, values, self._leaving_details if is_leaving else self._details, self._cause)
+                )
             if step.action == SCHEDULE:
                 at = datetime.fromtimestamp(step.fields[OFFBOARDING]["at"], UTC)
                 plan = offboarding.Plan(user, at, self._batch.reason, self._batch.reassign_to)

@@ -18,11 +18,12 @@ from tenants.models import Organization
 from tenants.values import clean_fields, clean_required_text, clean_time
 from users import roles
 from users.access import policy
+from users.access.actions import Action
 from users.batches.files.people import Person, listed_leavers, read_leavers
 from users.batches.files.table import EmptyFile, Upload
-from users.batches.queries import users_with_ids
+from users.batches.queries import by_reported_address, handovers, users_with_ids
 from users.batches.services import planning
-from users.batches.services.planning import OFFBOARDING, Plan, Planned, Step, Users
+from users.batches.services.planning import DISMISSES_AGAIN, OFFBOARDING, Plan, Planned, Step, Users
 from users.models import Team, User
 from users.models.batch import DEACTIVATE, ERROR, NOT_FOUND, REFUSED, SCHEDULE, SKIP, UNCHANGED, Batch
 from users.people import queries as people
@@ -131,7 +132,9 @@ def _end_of(day: date, organization: Organization) -> datetime:
 
 def _read(actor: Actor, batch: Batch, upload: Upload) -> Iterable[Person]:
     try:
-        reading = read_leavers(upload.data, upload.options, planning.local_now(actor.organization))
+        reading = read_leavers(
+            upload.data, upload.options, planning.local_now(actor.organization), handovers(actor.organization)
+        )
     except EmptyFile as refusal:
         raise EmptySelection(refusal.message) from None
     if not len(reading):
@@ -145,18 +148,20 @@ def _only_named(actor: Actor, in_file: Iterable[Person], named: Iterable[Person]
     for person, user in _matched(actor, named):
         if person.error:
             yield person
-        wanted |= {user.email, user.public_id, str(user.id)} if user else {person.email}
-    for person in in_file:
-        is_left_out = not (person.email in wanted or person.error or person.skip)
+        wanted |= {user.email if user else person.email}
+    for person, user in _matched(actor, in_file):
+        is_left_out = not ((user.email if user else person.email) in wanted or person.error or person.skip)
         yield person._replace(skip="Not among the people named.") if is_left_out else person
 
 
 def _find(actor: Actor, entries: Sequence[Person]) -> dict[str, User]:
     """Users by the address or id that the entries name them with."""
     rows = User.objects.within(actor.organization_id)
-    ids = {each.email: user_id for each in entries if (user_id := read_id("usr", each.email))}
-    by_id = {user.id: user for user in users_with_ids(actor.organization_id, ids.values())}
     found = {user.email: user for user in rows.filter(email__among=[each.email for each in entries])}
+    ids = {each.email: user_id for each in entries if (user_id := read_id("usr", each.email))}
+    unknown = [each.email for each in entries if not (each.skip or each.email in found or each.email in ids)]
+    ids |= by_reported_address(actor.organization_id, unknown)
+    by_id = {user.id: user for user in users_with_ids(actor.organization_id, ids.values())}
     return found | {text: by_id[user_id] for text, user_id in ids.items() if user_id in by_id}
 
 
@@ -217,6 +222,9 @@ def recheck(actor: Actor, batch: Batch, steps: Sequence[Step], users: Users) -> 
     """Someone who has signed in or changed department since the preview no longer matches, and is skipped."""
     planner = _StepPlanner(actor, batch, list(users.values()))
     for step in steps:
+        if step.action == UNCHANGED and users[step.user_id].status != roles.INACTIVE:
+            yield step.instead(SKIP, "Reactivated since the preview.")
+            continue
         at = step.fields[OFFBOARDING]["at"] if step.action == SCHEDULE else 0
         yield planner.decide(step, users[step.user_id], at)
 
@@ -238,7 +246,10 @@ class _StepPlanner:
 
     def decide(self, step: Step, user: User, at: int) -> Step:
         if user.status == roles.INACTIVE:
-            return step.instead(UNCHANGED, "Already inactive.")
+            counts = user.id in self._matches and policy.may(self._actor, Action.DEACTIVATE, user)
+            return step.instead(UNCHANGED, "Already inactive.")._replace(
+                said={DISMISSES_AGAIN: True} if counts else {}
+            )
         if user.id not in self._matches:
             return step.instead(SKIP, f"Does not match the {' and '.join(self._batch.selectors)} asked for.")
         if user.id == self._batch.reassign_to_id:

@@ -18,11 +18,14 @@ from users.batches.files.spool import Spool
 from users.models import User
 from users.models.batch import CREATE, DEACTIVATE, REFUSED, SCHEDULE, SKIP, UNCHANGED, Batch, BatchRow
 from users.models.offboarding import ScheduledOffboarding
+from users.offboarding.services import NOT_YOURS_TO_POSTPONE, may_postpone
 from users.people import listing
 from users.people.services.changes import check_change
 
 # The key in Step.fields for a scheduled offboarding: None, or its `at`, `reason`, `reassign_to` and `batch_id`.
 OFFBOARDING = "offboarding"
+# In a step's `said`: the person is already inactive, and this dismissal is one more that keeps them out.
+DISMISSES_AGAIN = "dismisses_again"
 NOTHING: Mapping[str, Any] = {}
 _FORCE_ABOVE_PEOPLE = 10
 _FORCE_ABOVE_PERCENT = 20
@@ -39,10 +42,12 @@ class Step(NamedTuple):
     fields: Mapping[str, Any] = NOTHING
     previous: Mapping[str, Any] = NOTHING
     user_id: UUID | None = None
+    # For a row that counts even if it changes no field: what a feed said, or that it dismisses someone again.
+    said: Mapping[str, Any] = NOTHING
 
     def instead(self, action: str, message: str) -> "Step":
         """A copy with this action and message, which changes no fields."""
-        return self._replace(action=action, message=message, fields=NOTHING, previous=NOTHING)
+        return self._replace(action=action, message=message, fields=NOTHING, previous=NOTHING, said=NOTHING)
 
 
 # A step, and the user that it is about if they exist.
@@ -143,6 +148,10 @@ def refused(batch: Batch, step: Step, message: str) -> Step:
 
 def if_allowed(actor: Actor, batch: Batch, step: Step, user: User) -> Step:
     values = {"status": roles.INACTIVE} if step.action == SCHEDULE else user_values(step)
+    if (earlier := step.previous.get(OFFBOARDING)) and OFFBOARDING in step.fields:
+        later = step.fields[OFFBOARDING]
+        if (not later or later["at"] > earlier["at"]) and not may_postpone(actor, user, None):
+            return refused(batch, step, NOT_YOURS_TO_POSTPONE)
     try:
         check_change(actor, user, values)
     except Refusal as refusal:
@@ -160,7 +169,7 @@ def value_of(user: User, name: str) -> Any:
 
 def offboardings_of(organization_id: str, users: Iterable[User]) -> dict[UUID, dict[str, Any]]:
     rows = ScheduledOffboarding.objects.within_by_own_key(organization_id).filter(
-        user__among=[user.id for user in users]
+        user__among=[user.id for user in users if user.status != roles.INACTIVE]
     )
     return {
         row.user_id: {
@@ -183,7 +192,8 @@ def describe_changes(fields: Mapping[str, Any], previous: Mapping[str, Any]) -> 
 
 def describe_step(step: Step | BatchRow) -> str:
     if step.action == CREATE and step.fields:
-        return "; ".join(f"{name}: {_brief(value)}" for name, value in step.fields.items())
+        values = "; ".join(f"{name}: {_brief(value)}" for name, value in step.fields.items())
+        return f"{step.message} {values}".strip()
     return step.message
 
 

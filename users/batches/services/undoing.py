@@ -20,7 +20,10 @@ from users.batches.services.planning import OFFBOARDING, Plan, Planned, Step, Us
 from users.batches.services.stored_steps import StoredSteps
 from users.models import User
 from users.models.batch import CHANGING_ACTIONS, CREATE, DEACTIVATE, RESTORE, SCHEDULE, SKIP, UNCHANGED, Batch
+from users.models.offboarding import Dismissal
 from users.people.fields import USER_CLEANERS
+from users.people.services import dismissals
+from users.people.services.dismissals import STRICTNESS
 
 
 def plan_undo(*, actor: Actor, batch_id: UUID | str) -> Plan:
@@ -35,25 +38,52 @@ def plan_undo(*, actor: Actor, batch_id: UUID | str) -> Plan:
 
 
 def _steps(actor: Actor, batch: Batch, original: Batch, applied_at: datetime) -> Iterator[Planned]:
-    for chunk in chunks(StoredSteps(original, CHANGING_ACTIONS)):
+    for chunk in chunks(_what_it_did(original)):
         users: Users = {
             user.id: user for user in users_with_ids(actor.organization_id, [step.user_id for step in chunk])
         }
         touched = _changed_since(original, applied_at, users.values())
         offboardings = planning.offboardings_of(actor.organization_id, users.values())
-        for done in chunk:
+        standing = dismissals.standing(users.values())
+        for done in (step._replace(said={}) for step in chunk):
             user = users.get(done.user_id)
             if user is None:
                 yield done.instead(SKIP, "This person was erased."), None
             elif original.status == Batch.Status.UNDONE:
                 yield done.instead(UNCHANGED, "This batch has already been undone."), user
             else:
-                step = _reversal(original, done, user, touched[user.id], offboardings.get(user.id))
+                step = _reversal(
+                    original, done, user, touched[user.id], offboardings.get(user.id), standing[user.id]
+                )
                 yield planning.if_allowed(actor, batch, step._replace(email=user.email), user), user
 
 
+def _what_it_did(original: Batch) -> Iterator[Step]:
+    """Its changes, and then a step for each person whom it dismissed when they were already out."""
+    own = Dismissal.objects.within_by_own_key(original.organization_id).filter(
+        batch_id=original.id, lifted_by=None
+    )
+    dismissed, position = set(own.values_list("user_id", flat=True)), -1
+    for step in StoredSteps(original, CHANGING_ACTIONS):
+        dismissed -= {step.user_id}
+        position = step.position
+        yield step
+    for later, user_id in enumerate(sorted(dismissed), position + 1):
+        yield Step(later, None, "", UNCHANGED, user_id=user_id)
+
+
+def _without(batch_id: UUID | None, standing: Sequence[Dismissal]) -> str:
+    """The status that the other decisions give."""
+    return dismissals.strictest(each.status for each in standing if each.batch_id != batch_id)
+
+
 def _reversal(
-    original: Batch, done: Step, user: User, touched: set[str], offboarding: Mapping[str, Any] | None
+    original: Batch,
+    done: Step,
+    user: User,
+    touched: set[str],
+    offboarding: Mapping[str, Any] | None,
+    standing: Sequence[Dismissal],
 ) -> Step:
     if done.action == CREATE:
         return _undo_creation(done, user, touched)
@@ -75,7 +105,16 @@ def _reversal(
         written = {"status": roles.INACTIVE}
 
     kept = [name for name, new in written.items() if name in touched or planning.value_of(user, name) != new]
-    fields = {name: done.previous[name] for name in written if name not in kept}
+    restored = dict(done.previous)
+    withdraws = any(each.batch_id == original.id for each in standing)
+    if (
+        withdraws
+        or STRICTNESS[written.get("status", roles.ACTIVE)] > STRICTNESS[restored.get("status", roles.ACTIVE)]
+    ):
+        # Each dismissal counts, so what decides is which of them stand, and not whether the status has moved.
+        written["status"], restored["status"] = user.status, _without(original.id, standing)
+        kept = [name for name in kept if name != "status"] + ["status"] * (restored["status"] == user.status)
+    fields = {name: restored[name] for name in written if name not in kept}
     earlier = done.previous.get(OFFBOARDING)
     # An offboarding from before the batch is now due, so they would have left anyway.
     stays_out = "status" in fields and _is_due(earlier)
@@ -92,7 +131,11 @@ def _reversal(
         notes.append(f"Changed since, and left alone: {', '.join(kept)}")
     message = ". ".join(filter(None, notes)) + "."
     return done._replace(
-        action=RESTORE if fields else SKIP, message=message, fields=fields, previous=previous
+        action=RESTORE if fields else SKIP,
+        message=message,
+        fields=fields,
+        previous=previous,
+        said={"withdraws": True} if withdraws else {},
     )
 
 
@@ -138,8 +181,18 @@ def _changed_since(original: Batch, since: datetime, users: Collection[User]) ->
 def recheck(actor: Actor, batch: Batch, steps: Sequence[Step], users: Users) -> Iterable[Step]:
     touched = _changed_since(batch, batch.created_at, users.values())
     offboardings = planning.offboardings_of(actor.organization_id, users.values())
+    standing = dismissals.standing(users.values())
     for step in steps:
         user = users[step.user_id]
+        if not step.fields:
+            yield step
+            continue
+        wanted = STRICTNESS[step.fields.get("status", user.status)]
+        if (
+            wanted < STRICTNESS[user.status]
+            and wanted < STRICTNESS[_without(batch.undoes_id, standing[user.id])]
+        ):
+            touched[user.id].add("status")
         step = planning.unless_overtaken(step, user, offboardings.get(user.id))
         if moved := sorted(touched[user.id] & step.fields.keys()):
             step = step.instead(SKIP, f"Changed since the preview: {', '.join(moved)}.")

@@ -12,6 +12,7 @@ from users.console.site import MenuEntry, site
 from users.console.visitor import actor_of
 from users.credentials.services.api_keys import revoke_api_key
 from users.feeds.scim.queries import base_url, recent_refusals, scim_keys
+from users.feeds.scim.services import setup
 from users.feeds.scim.services.setup import create_scim_key
 from users.models import User
 from users.people.admin.registry import user_section
@@ -90,6 +91,22 @@ def allow_admins(request: HttpRequest) -> HttpResponse:
     )
     return done(
         request, f"Your provider may {'now' if allowed else 'no longer'} make people admins.", "admin:scim"
+    )
+
+
+@site.page("scim/links/forget/", "scim_forget_links")
+def forget_links(request: HttpRequest) -> HttpResponse:
+    def perform(_: dict[str, Any]) -> HttpResponse:
+        setup.forget_links(actor=actor_of(request))
+        return done(request, "The old provider's ids are forgotten. Connect the new one now.", "admin:scim")
+
+    text = (
+        "Stop the old provider first. Its ids and user names are forgotten, so that the new one can match people by "
+        "address. Everyone keeps their account, role, password and teams."
+    )
+    back = reverse("admin:scim")
+    return form_page(
+        request, "Change provider", perform=perform, button="Forget the ids", cancel=back, text=text
     )
 
 

@@ -17,9 +17,19 @@ class Command(BatchCommand):
         parser.add_argument(
             "--invite", action="store_true", help="Mail each new person a link to set a password."
         )
+        parser.add_argument(
+            "--source", default="", metavar="NAME", help="The system that the file comes from."
+        )
+        parser.add_argument(
+            "--reactivate",
+            action="store_true",
+            help="Bring people back even if this source only repeats that they are active.",
+        )
         self.add_file_arguments(parser)
 
     def plan(self, actor: Actor, options: dict[str, Any]) -> Plan:
         return plan_import(
-            actor=actor, upload=read_upload(options["file"], options), invite=options["invite"]
+            actor=actor,
+            upload=read_upload(options["file"], options),
+            **{name: options[name] for name in ("invite", "source", "reactivate")},
         )

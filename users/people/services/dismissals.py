@@ -57,7 +57,9 @@ def record_new(users: Sequence[User], cause: Cause) -> None:
 
 def record(decisions: Sequence[tuple[User, str, Cause]]) -> None:
     """Call before locked users get these statuses. Dismissing someone who is already out counts too."""
-    decisions = [each for each in decisions if not (each[0].is_active and each[1] == roles.ACTIVE)]
+    decisions = [
+        each for each in decisions if {each[0].status, each[1]} != {roles.ACTIVE} and not each[0].erased_at
+    ]
     earlier = standing(user for user, _, _ in decisions)
     rows, renewed = [], []
     eased: dict[tuple[str, Cause], list[User]] = defaultdict(list)
@@ -71,7 +73,7 @@ def record(decisions: Sequence[tuple[User, str, Cause]]) -> None:
             if not _of([user]).filter(lifted_by=cause.undoes).update(lifted_by=None):
                 rows.append(_row(user, status, HERE))
         else:
-            rows += [_row(user, status, HERE) for each in alike if each.pk is None]
+            rows += [_row(user, each.status, HERE) for each in earlier[user.id] if each.pk is None]
             own = [each for each in alike if each.pk and each.feed == cause.feed]
             if final := [each for each in own if each.batch_id is None]:
                 renewed.append({"id": final[0].pk, "created_at": timezone.now()})
@@ -82,6 +84,11 @@ def record(decisions: Sequence[tuple[User, str, Cause]]) -> None:
             _lift(some, status, cause)
     insert_rows(Dismissal, rows)
     update_rows(Dismissal, renewed)
+
+
+def withdraw(organization_id: str, batch_id: UUID) -> None:
+    """Call after an undo has restored those whom nothing else keeps out."""
+    Dismissal.objects.within_by_own_key(organization_id).filter(batch_id=batch_id).delete()
 
 
 def _lift(users: list[User], status: str, cause: Cause) -> None:

@@ -69,13 +69,13 @@ def reactivate_user(*, actor: Actor, user_id: UserId, if_version: Versions = Non
 
 
 @transaction.atomic
-def start_afresh(*, actor: Actor, user: User, cause: Cause = HERE) -> None:
+def start_afresh(*, actor: Actor, user: User, cause: Cause = HERE, details: Mapping[str, Any] = {}) -> None:
     """A locked user keeps their id, and loses their role, details, teams and every way of signing in."""
-    _apply(actor, Change(user, {"role": roles.USER}, {"started_afresh": True}, cause))
+    _apply(actor, Change(user, {"role": roles.USER}, details, cause))
     blank = {each.attname: each.get_default() for each in User._meta.fields if each.name in DETAILS}
     store.update([(user, {**blank, "email_is_unconfirmed": False})])
     hooks.start_afresh.run(actor, user)
-    audit.record(actor, "user.started_afresh", user)
+    audit.record(actor, "user.started_afresh", user, details=details)
 
 
 def release_address(actor: Actor, user: User) -> None:

@@ -14,12 +14,12 @@ from users.feeds.scim.documents import limits
 from users.feeds.scim.documents.dialects import LABELS
 from users.feeds.scim.documents.schemas import USER, Document, path_of
 from users.feeds.scim.queries import link_of
-from users.feeds.scim.services.provisioning import Person, SearchValue
+from users.feeds.scim.services.provisioning import SOFT_DELETED, Person, SearchValue
 from users.models import User
 from users.people.fields import FIELDS
 from users.people.values import PLACEHOLDER_SUFFIX, clean_avatar_url, clean_email
 from users.people.zones import find_time_zone
-from users.text import caseless
+from users.text import caseless, given_name
 
 # These are stored in the user's row alone.
 _OWN_FIELDS = {field.name: field.scim for field in FIELDS if field.scim}
@@ -58,7 +58,13 @@ def current_document(user: User) -> Document:
 
 
 def describe(
-    before: Document, after: Document, *, sets_user_name: bool, active: bool | None, role: str
+    before: Document,
+    after: Document,
+    *,
+    sets_user_name: bool,
+    active: bool | None,
+    role: str,
+    sets_roles: bool = False,
 ) -> Person:
     """The Person to apply. It has only the fields that differ, so a value that is sent back changes nothing."""
     if len(orjson.dumps(after)) > limits.USER_BYTES:
@@ -66,8 +72,11 @@ def describe(
     identifiers = clean_fields({name: after.get(name) for name in _IDENTIFIERS}, _IDENTIFIERS)
     old_fields = _fields_in(before) if before else {}
     fields = {name: value for name, value in _fields_in(after).items() if value != old_fields.get(name)}
+    if _marks_deletion(fields.get("email", ""), old_fields.get("email", ""), before.get("userName", "")):
+        del fields["email"]
     if role:
         fields["role"] = role
+    listed_role = chosen_role(after.get("roles", ())) if sets_roles else None
     old, new = _without_own_fields(before), _without_own_fields(after)
     changed = [name for name in old | new if old.get(name) != new.get(name) and name not in _MIRRORED]
     address_entry = _address_of(new)[1]
@@ -83,7 +92,19 @@ def describe(
         search_values=list(_search_values(new, address_entry)),
         email_type=_label(labels),
         email_is_primary=bool(labels.get("primary")),
+        names_admin=listed_role == roles.ORG_ADMIN,
+        takes_role_away=listed_role == "",
+        given_name=given_name(
+            fields.get("first_name", ""),
+            "" if after.get("name", {}).get("givenName") else fields.get("display_name", ""),
+        ),
     )
+
+
+def _marks_deletion(address: str, *earlier: str) -> bool:
+    """Such a name looks like an address, but mail sent there would reach nobody."""
+    mark = SOFT_DELETED.match(address)
+    return bool(mark and address[mark.end() :] in {_usable(clean_email, each) for each in earlier})
 
 
 def role_in(entry: Document) -> str:

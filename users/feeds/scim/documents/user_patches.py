@@ -46,6 +46,9 @@ class UserPatch:
     def sets(self, name: str) -> bool:
         return any(operation.name == name and operation.verb != REMOVE for operation in self._operations)
 
+    def mentions(self, name: str) -> bool:
+        return any(operation.name == name for operation in self._operations)
+
     def role(self, held: str, patched: Document) -> str:
         """The role that the request asks for, or empty. Entra adds a new role without removing the old."""
         given: list[Document] = []

@@ -13,7 +13,7 @@ from tenants import errors
 from tenants.api.envelope import as_refusal
 from tenants.ids import read_id
 from users.feeds.scim.documents.schemas import PROTOCOL
-from users.feeds.scim.endpoints.operations import Call
+from users.feeds.scim.endpoints.resources import Call
 from users.feeds.scim.services.setup import note_refusal
 from users.people.queries import users
 

@@ -1,7 +1,5 @@
 """Serves one operation on users or groups, whether it came alone or in a Bulk request."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
 from http import HTTPStatus
 from typing import Any
 
@@ -14,23 +12,11 @@ from scim2_server.routing import Operation, Target
 from tenants.actor import Actor
 from tenants.db.scoping import one
 from tenants.ids import parse_id
-from users.feeds.scim.documents.schemas import Document
 from users.feeds.scim.endpoints.groups import Groups
 from users.feeds.scim.endpoints.people import People
-from users.feeds.scim.endpoints.resources import Resources
+from users.feeds.scim.endpoints.resources import Call, Resources
 from users.feeds.scim.endpoints.search import search
 from users.feeds.scim.endpoints.selection import Selection
-
-
-@dataclass(frozen=True)
-class Call:
-    actor: Actor
-    method: str
-    path: str
-    body: Document = field(default_factory=dict)
-    # With lower-case keys.
-    query: Mapping[str, Any] = field(default_factory=dict)
-    conditions: Conditions = field(default_factory=Conditions)
 
 
 def perform(call: Call, target: Target) -> ScimResponse:

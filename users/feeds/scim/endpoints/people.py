@@ -9,10 +9,11 @@ import orjson
 from django.db.models import QuerySet
 from scim2_models import Context
 
-from users.feeds.scim.documents.dialects import read_resource
+from users.feeds.scim.documents.dialects import attributes_in, read_resource
 from users.feeds.scim.documents.mapping import chosen_role, current_document, describe
 from users.feeds.scim.documents.schemas import USER, Document
 from users.feeds.scim.documents.user_patches import UserPatch
+from users.feeds.scim.endpoints.disabling import Disabling
 from users.feeds.scim.endpoints.resources import Resources
 from users.feeds.scim.filtering import catalogs
 from users.feeds.scim.filtering.filters import Catalog
@@ -49,22 +50,37 @@ class People(Resources[User]):
         return resources
 
     def create(self, body: Document) -> User:
+        return Disabling(self.actor, self._patch).create(self._create, body)
+
+    def replace(self, row: User, body: Document) -> User:
+        return Disabling(self.actor, self._patch).change(self._replace, row, body)
+
+    def patch(self, row: User, body: Document) -> User:
+        return Disabling(self.actor, self._patch).change(self._patch, row, body)
+
+    def _create(self, body: Document) -> User:
         sent = _read(body)
         role = chosen_role(sent.get("roles", ()))
         sent.setdefault("active", True)
-        person = describe({}, sent, sets_user_name=True, active=sent["active"], role=role)
+        person = describe(
+            {}, sent, sets_user_name=True, active=sent["active"], role=role, sets_roles="roles" in sent
+        )
         return provisioning.provision_person(actor=self.actor, person=person)
 
-    def replace(self, row: User, body: Document) -> User:
+    def _replace(self, row: User, body: Document) -> User:
         before, sent = current_document(row), _read(body)
         active = sent.get("active")
         role = chosen_role(sent.get("roles", ())) if sent.get("roles") != before.get("roles") else ""
         # A PUT that leaves out `active` or `externalId` keeps them, unlike other attributes.
         after = {name: before[name] for name in ("active", "externalId") if name in before} | sent
-        person = describe(before, after, sets_user_name=True, active=active, role=role)
+        # An empty list takes roles away. Null, like leaving them out, says nothing.
+        sets_roles = any(
+            key.lower() == "roles" and value is not None for key, value in attributes_in(USER, body)
+        )
+        person = describe(before, after, sets_user_name=True, active=active, role=role, sets_roles=sets_roles)
         return provisioning.update_person(actor=self.actor, user=row, person=person)
 
-    def patch(self, row: User, body: Document) -> User:
+    def _patch(self, row: User, body: Document) -> User:
         patch, before = UserPatch(body), current_document(row)
         after = patch.apply(before)
         person = describe(
@@ -73,6 +89,7 @@ class People(Resources[User]):
             sets_user_name=patch.sets("userName"),
             active=after.get("active") if patch.sets("active") else None,
             role=patch.role(row.role_id, after),
+            sets_roles=patch.mentions("roles"),
         )
         return provisioning.update_person(actor=self.actor, user=row, person=person)
 

@@ -1,12 +1,13 @@
 """What the Users and Groups endpoints have in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import datetime
-from typing import ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 from django.db.models import QuerySet
+from scim2_server.conditions import Conditions
 
 from tenants.actor import Actor
 from users.feeds.scim.documents.schemas import Document, Kind
@@ -67,3 +68,14 @@ class Resources(ABC, Generic[Row]):
 def _timestamp(moment: datetime) -> str:
     # In full, so that a filter on a time that we returned is exact.
     return moment.strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+
+
+@dataclass(frozen=True)
+class Call:
+    actor: Actor
+    method: str
+    path: str
+    body: Document = field(default_factory=dict)
+    # With lower-case keys.
+    query: Mapping[str, Any] = field(default_factory=dict)
+    conditions: Conditions = field(default_factory=Conditions)

@@ -54,9 +54,13 @@ def _authenticate(request: HttpRequest) -> Actor:
 
 def _read(request: HttpRequest, call: Call) -> Call:
     request.content_type = request.content_type or "application/json"
+    # A change to a user is checked value by value, so that a bad one cannot hold up a disabling.
+    changes_user = call.method in ("PUT", "PATCH") and call.path.lower().startswith("/users/")
     return replace(
         call,
-        body=read_json_object(request) if call.method in ("POST", "PUT", "PATCH") else {},
+        body=read_json_object(request, checks_text=not changes_user)
+        if call.method in ("POST", "PUT", "PATCH")
+        else {},
         query={
             name.lower(): ",".join(values) if name.lower().endswith("attributes") else values[-1]
             for name, values in request.GET.lists()

@@ -1,6 +1,6 @@
 """Applies what an identity provider says about teams."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from uuid import UUID
 
@@ -9,12 +9,15 @@ from django.db import transaction
 from tenants.actor import Actor
 from tenants.audit import services as audit
 from tenants.db.bulk import chunks
-from tenants.errors import Invalid
 from tenants.ids import read_id
+from users.attention import services as attention
 from users.feeds.scim.queries import MEMBERS_AT_ONCE, members_in_chunks, visible_users
 from users.models import Team
 from users.models.scim import ScimGroup
 from users.teams import services as teams
+
+SKIPPED_MEMBERS = "skipped_members"
+_SKIPPED_SHOWN = 5
 
 
 @dataclass
@@ -71,7 +74,7 @@ def update_group(*, actor: Actor, team: Team, edit: GroupEdit) -> Team:
 
 def _change_members(actor: Actor, team: Team, edit: GroupEdit) -> Team:
     """Reads only the members named, unless all are replaced."""
-    joining = _people(actor, edit.joining)
+    joining = _people(actor, team, edit.joining)
     leaving: Iterable[UUID | str] = edit.leaving
     if edit.replaces_members:
         leaving = (each for rows in members_in_chunks(team) for (each,) in rows if each not in joining)
@@ -82,11 +85,18 @@ def _change_members(actor: Actor, team: Team, edit: GroupEdit) -> Team:
     return team
 
 
-def _people(actor: Actor, user_ids: Iterable[str]) -> set[UUID]:
-    wanted = {read_id("usr", user_id): user_id for user_id in user_ids}
+def _people(actor: Actor, team: Team, user_ids: Collection[str]) -> set[UUID]:
+    """Groups, deleted people and unknown ids are skipped, so that they do not hold up the others."""
+    wanted = {read_id("usr", user_id) for user_id in user_ids}
     people = visible_users(actor).values_list("pk", flat=True)
     found = {user_id for ids in chunks(filter(None, wanted)) for user_id in people.filter(pk__in=ids)}
-    for user_id, as_sent in wanted.items():
-        if user_id not in found:
-            raise Invalid.field("members", f"{as_sent[:64]} is not the id of a user in this organization.")
+    if skipped := sorted(each[:64] for each in user_ids if read_id("usr", each) not in found):
+        named = ", ".join(skipped[:_SKIPPED_SHOWN]) + (", …" if skipped[_SKIPPED_SHOWN:] else "")
+        message = (
+            f"Your identity provider sent members of {team.name} that are not people here, and were skipped: {named}. "
+            "Groups inside groups are not followed."
+        )
+        attention.report(
+            team.organization_id, [attention.Matter(SKIPPED_MEMBERS, None, message, f"{team.id} {skipped}")]
+        )
     return found

@@ -1,12 +1,13 @@
 """Applies what an identity provider says about people."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from django.db import IntegrityError, transaction
 
-from tenants.actor import EVERYTHING, Actor
+from tenants.actor import Actor
 from tenants.audit import services as audit
 from tenants.db.bulk import insert_rows
 from tenants.errors import Conflict, Forbidden, NotFound
@@ -14,16 +15,23 @@ from tenants.ids import new_uuid
 from users import hooks, roles
 from users.access import policy
 from users.access.actions import Action
+from users.feeds import rules
+from users.feeds import services as feeds
+from users.feeds.rules import SCIM, Feed, Id, Statement, Verdict
 from users.feeds.scim.queries import is_hidden, link_of, with_user_name
 from users.models import User
 from users.models.scim import ScimUser, ScimValue
 from users.people.queries import UserId, get_user, locked, users
 from users.people.services import creation, guards, lifecycle, store
 from users.people.services.changes import Change, change_users
+from users.people.services.dismissals import Cause
 from users.people.values import placeholder_email
 from users.teams import services as teams
 from users.text import caseless
 
+# Entra ID marks a person in its recycle bin by putting their object id before their userName.
+SOFT_DELETED = re.compile(r"[0-9a-f]{32}(?=[^@])", re.IGNORECASE)
+_CAUSE = Cause(SCIM)
 SYNCED_FIELDS = ("email", "name", "locale", "timezone", "role_id", "status")
 
 
@@ -49,6 +57,12 @@ class Person:
     search_values: Sequence[SearchValue]
     email_type: str
     email_is_primary: bool
+    # Its `roles` list org_admin, if only because the provider sent back what it read.
+    names_admin: bool = False
+    # It mentions `roles`, and none that we know is left.
+    takes_role_away: bool = False
+    # Folded. Empty unless this request sets it.
+    given_name: str = ""
 
 
 def lock_person(actor: Actor, user_id: UserId) -> User:
@@ -60,46 +74,47 @@ def lock_person(actor: Actor, user_id: UserId) -> User:
 
 @transaction.atomic
 def provision_person(*, actor: Actor, person: Person) -> User:
-    """Create someone, or update the account that they already have."""
-    if user := _returning(actor, person):
-        return update_person(actor=actor, user=user, person=person)
+    """Create someone, or take up the account that they already have."""
+    returning = _returning(actor, person)
+    if returning and not _gives_way(actor, returning, person):
+        return _update(actor, returning, person)
+    for holders in (
+        with_user_name(actor, person.user_name),
+        users(actor).filter(email=person.fields.get("email", "")),
+    ):
+        for holder in locked(holders.filter(status=roles.INACTIVE)):
+            _gives_way(actor, holder, person)
     _claim_user_name(actor, person.user_name)
     if user := _adoptable(actor, person):
         # What the provider does not know, such as a department typed in here, stays.
         known = {name: value for name, value in person.fields.items() if value}
-        # An inactive account's address may have gone to a new person, who must not inherit its access.
-        is_someone_else = user.status == roles.INACTIVE and bool(person.active)
-        return _update(actor, user, replace(person, fields=known), is_someone_else=is_someone_else)
-
+        return _update(actor, user, replace(person, fields=known))
     status = roles.ACTIVE if person.active else roles.INACTIVE
     values = {"email": placeholder_email("no-address", new_uuid()), **person.fields, "status": status}
-    [user] = creation.create_users(actor=actor, people=[values], details=_details(person))
+    [user] = creation.create_users(actor=actor, people=[values], details=_details(person), cause=_CAUSE)
+    feeds.remember_new(feeds.feed_of(actor, SCIM), [user])
     _save_link(user, ScimUser(user=user, organization=actor.organization), person)
     return user
 
 
 @transaction.atomic
 def update_person(*, actor: Actor, user: User, person: Person) -> User:
-    """`user` is locked. A new externalId on an inactive account means that someone else now has the name."""
-    link = link_of(user)
-    if link.external_id:
-        is_new_id = person.external_id != link.external_id
-    else:
-        # A provider that searches before it creates reaches an inactive non-SCIM user here, and not by POST.
-        is_new_id = bool(person.external_id and person.active) and link._state.adding
-    return _update(actor, user, person, is_someone_else=is_new_id and user.status == roles.INACTIVE)
+    """`user` is locked."""
+    return _update(actor, user, person)
 
 
 @transaction.atomic
 def delete_person(*, actor: Actor, user: User) -> None:
     """`user` is locked. They are deactivated, leave their teams, and are hidden from the provider."""
     _require_directory(actor, user)
-    link = link_of(user)
-    link.was_suspended = _stays_suspended(user, link)
-    link.is_deleted = True
-    change = Change(user, {"status": roles.INACTIVE}, lifecycle.leaving_details("", None))
+    feed, verdict = _decide(actor, user, Statement(roles.INACTIVE))
+    values = {"status": verdict.status} if verdict.status else {}
+    change = Change(user, values, lifecycle.leaving_details("", None), _CAUSE)
     if not change_users(actor=actor, changes=[change])[0]:
         audit.record(actor, "user.updated", user, changes={"scim_deleted": {"old": False, "new": True}})
+    feeds.remember(feed, user.organization_id, [feeds.Outcome(user, verdict)])
+    link = link_of(user)
+    link.is_deleted = True
     link.save()
     teams.leave_all_teams(actor, user)
 
@@ -108,48 +123,83 @@ def wipe_access(actor: Actor, user: User) -> None:
     hooks.start_afresh.run(actor, user)
 
 
-def _update(actor: Actor, user: User, person: Person, *, is_someone_else: bool) -> User:
+def _update(actor: Actor, user: User, person: Person) -> User:
     _require_directory(actor, user)
     link = link_of(user)
     if person.user_name and caseless(person.user_name) != link.user_name_key:
         _claim_user_name(actor, person.user_name, user)
-    if person.fields.get("email", user.email) != user.email:
-        _free_if_deleted(actor, person.fields["email"])
-    if is_someone_else:
-        person = _start_afresh(actor, user, link, person)
-
-    values = dict(person.fields)
-    suspended = _stays_suspended(user, link)
-    if person.active is False:
-        values["status"] = roles.INACTIVE
-        # Drop a role that the key may not grant: refusing the request would leave the leaver active.
-        if values.get("role", user.role_id) not in (user.role_id, *policy.grantable_roles(actor)):
-            del values["role"]
-            person = replace(person, document=_without_roles(person))
-    elif person.active and not suspended:
-        values["status"] = roles.ACTIVE
+    feed, verdict = _decide(actor, user, _statement(person, link, names_account=True))
+    sent = {name: value for name, value in person.fields.items() if name != "role"}
+    values = {} if verdict.question == rules.SAME_PERSON else dict(sent)
+    if values.get("email", user.email) != user.email:
+        _free_if_deleted(actor, values["email"])
+    values |= {name: value for name, value in (("role", verdict.role), ("status", verdict.status)) if value}
+    if verdict.starts_afresh:
+        person = replace(person, changes={**person.changes, "access_reset": {"old": False, "new": True}})
+    feeds.make_way(actor, user, verdict, _CAUSE, _details(person))
     leaving = lifecycle.leaving_details("", None) if person.active is False and user.is_active else {}
-    [changed] = change_users(actor=actor, changes=[Change(user, values, leaving | _details(person))])
-    if person.active and suspended:
-        # A provider may not suspend anyone, but this only puts back what an admin decided.
-        change_users(
-            actor=replace(actor, permissions=EVERYTHING), changes=[Change(user, {"status": roles.SUSPENDED})]
-        )
+    [changed] = change_users(actor=actor, changes=[Change(user, values, leaving | _details(person), _CAUSE)])
     if person.changes and not changed:
         store.update([(user, {})])
         audit.record(actor, "user.updated", user, changes=person.changes)
-    link.was_suspended = suspended and user.status == roles.INACTIVE
+    feeds.remember(feed, user.organization_id, [feeds.Outcome(user, verdict, sent)])
+    asked = person.fields.get("role")
+    if asked != user.role_id and (asked or verdict.role) and not person.takes_role_away:
+        # The reply must not list a role that they do not have.
+        person = replace(
+            person, document={name: each for name, each in person.document.items() if name != "roles"}
+        )
     _save_link(user, link, person)
     return user
+
+
+def _statement(person: Person, link: ScimUser, *, names_account: bool) -> Statement:
+    if not person.external_id:
+        # Taking the id off an account must not be a way to give it a first one later, unnoticed.
+        own_id = Id.OTHER if link.external_id and names_account else Id.NONE
+    else:
+        own_id = (
+            Id.SAME if person.external_id == link.external_id else Id.OTHER if link.external_id else Id.FIRST
+        )
+    return Statement(
+        {True: roles.ACTIVE, False: roles.INACTIVE, None: ""}[person.active],
+        person.given_name,
+        person.fields.get("role", ""),
+        person.names_admin,
+        person.takes_role_away,
+        own_id,
+        names_account,
+    )
+
+
+def _decide(actor: Actor, user: User, statement: Statement) -> tuple[Feed, Verdict]:
+    feed = feeds.feed_of(actor, SCIM)
+    return feed, rules.decide(feed, statement, user, feeds.pasts(feed, user.organization_id, [user])[user.id])
+
+
+def _gives_way(actor: Actor, holder: User, person: Person) -> bool:
+    """Frees an inactive account's userName and address if the person who arrives with them is someone else."""
+    link = link_of(holder)
+    if holder.role_id == roles.API_SERVICE or holder.erased_at:
+        return False
+    _, verdict = _decide(actor, holder, _statement(person, link, names_account=False))
+    if not verdict.needs_new_account:
+        return False
+    _require_directory(actor, holder)
+    if holder.email in (person.fields.get("email"), person.user_name.lower()):
+        lifecycle.release_address(actor, holder)
+    if link.user_name_key == caseless(person.user_name):
+        _release_user_name(holder)
+    return True
+
+
+def _release_user_name(user: User) -> None:
+    hooks.rows_of(user, ScimUser).update(user_name="", user_name_key=None)
 
 
 def _require_directory(actor: Actor, user: User) -> None:
     if not policy.may(actor, Action.EDIT_PROFILE, user):
         raise Forbidden(f"A SCIM key may not change an account with the role {user.role_id}.")
-
-
-def _stays_suspended(user: User, link: ScimUser) -> bool:
-    return user.status == roles.SUSPENDED or (user.status == roles.INACTIVE and link.was_suspended)
 
 
 def _details(person: Person) -> dict[str, Any]:
@@ -178,9 +228,7 @@ def _claim_user_name(actor: Actor, user_name: str, claimant: User | None = None)
         return
     if not is_hidden(holder, link_of(holder)):
         raise _user_name_taken(user_name)
-    ScimUser.objects.within(actor.organization_id).filter(user=holder).update(
-        user_name="", user_name_key=None
-    )
+    _release_user_name(holder)
 
 
 def _user_name_taken(user_name: str) -> Conflict:
@@ -201,25 +249,15 @@ def _adoptable(actor: Actor, person: Person) -> User | None:
 def _free_if_deleted(actor: Actor, email: str) -> User | None:
     """Take the address from someone the provider deleted. Returns whoever else still holds it."""
     holder = locked(users(actor).filter(email=email)).first()
-    if holder and holder.status == roles.INACTIVE and link_of(holder).is_deleted:
+    if holder and holder.status == roles.INACTIVE and _is_deleted(link_of(holder)):
         _require_directory(actor, holder)
         lifecycle.release_address(actor, holder)
         return None
     return holder
 
 
-def _start_afresh(actor: Actor, user: User, link: ScimUser, person: Person) -> Person:
-    wipe_access(actor, user)
-    link.was_suspended = False
-    person = replace(person, changes={**person.changes, "access_reset": {"old": False, "new": True}})
-    if person.fields.get("role", user.role_id) != user.role_id:
-        return person
-    # Providers send back what they fetched, so naming the old role again does not count as a grant.
-    return replace(person, fields={**person.fields, "role": roles.USER}, document=_without_roles(person))
-
-
-def _without_roles(person: Person) -> dict[str, Any]:
-    return {name: value for name, value in person.document.items() if name != "roles"}
+def _is_deleted(link: ScimUser) -> bool:
+    return link.is_deleted or bool(SOFT_DELETED.match(link.user_name))
 
 
 def _save_link(user: User, link: ScimUser, person: Person) -> None:

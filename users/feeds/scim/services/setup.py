@@ -3,11 +3,14 @@
 from django.db import transaction
 
 from tenants.actor import Actor
+from tenants.audit import services as audit
 from tenants.ids import new_uuid
 from users import roles
 from users.credentials.services import api_keys
+from users.feeds.rules import SCIM
 from users.models import ApiKey
-from users.models.scim import ScimRefusal
+from users.models.feed import FeedRecord
+from users.models.scim import ScimGroup, ScimRefusal, ScimUser
 from users.people.queries import users
 from users.people.services import creation
 from users.people.values import PLACEHOLDER_SUFFIX, placeholder_email
@@ -29,6 +32,19 @@ def create_scim_key(*, actor: Actor, name: str) -> tuple[ApiKey, str]:
         },
     )
     return api_keys.create_api_key(actor=actor, user_id=account.id, name=name, scopes=["scim"])
+
+
+@transaction.atomic
+def forget_links(*, actor: Actor) -> None:
+    """Before a change of provider: the next one's names and ids then say nothing about who anyone is."""
+    actor.require("settings:write")
+    own = actor.organization_id
+    count = ScimUser.objects.within(own).update(external_id="", user_name="", user_name_key=None)
+    ScimGroup.objects.within(own).update(external_id="")
+    FeedRecord.objects.within(own).filter(feed=SCIM).update(
+        status="", given_name="", role="", reactivated_at=None, expects_new_id=True
+    )
+    audit.record(actor, "scim.links_forgotten", actor.organization, details={"count": count})
 
 
 @transaction.atomic

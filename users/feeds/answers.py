@@ -1,0 +1,54 @@
+"""What happens when an admin answers a question that the rules for feeds have left open."""
+
+from tenants.actor import Actor
+from tenants.errors import Conflict
+from users import roles
+from users.access.actions import Action
+from users.feeds import services
+from users.feeds.rules import Feed, Verdict
+from users.models import User
+from users.models.attention import AttentionItem
+from users.people.queries import get_user
+from users.people.services import creation, lifecycle
+from users.people.services.changes import Change, change_users
+from users.people.services.dismissals import HERE
+from users.text import given_name
+
+
+def reactivate(actor: Actor, item: AttentionItem) -> None:
+    lifecycle.reactivate_user(actor=actor, user_id=str(item.user_id))
+
+
+def restore_admin(actor: Actor, item: AttentionItem) -> None:
+    lifecycle.change_role(actor=actor, user_id=str(item.user_id), role=roles.ORG_ADMIN)
+
+
+def same_person(actor: Actor, item: AttentionItem) -> None:
+    _let_in(actor, _inactive(actor, item), item)
+
+
+def newcomer(actor: Actor, item: AttentionItem) -> None:
+    user, feed = _inactive(actor, item), services.feed_of(actor, item.data["feed"])
+    email = user.email
+    # A provider already knows the account by our id, and would go on writing to it.
+    services.make_way(actor, user, Verdict(is_someone_else=True, starts_afresh=not feed.is_file), HERE)
+    if feed.is_file:
+        services.remember_new(
+            feed, creation.create_users(actor=actor, people=[{**item.data["values"], "email": email}])
+        )
+    else:
+        _let_in(actor, user, item)
+
+
+def _inactive(actor: Actor, item: AttentionItem) -> User:
+    user = get_user(actor, str(item.user_id), Action.REACTIVATE, lock=True)
+    if user.status != roles.INACTIVE:
+        raise Conflict(f"{user.email} is no longer inactive.")
+    return user
+
+
+def _let_in(actor: Actor, user: User, item: AttentionItem) -> None:
+    change_users(actor=actor, changes=[Change(user, {**item.data["values"], "status": roles.ACTIVE})])
+    name = given_name(user.first_name, user.display_name)
+    verdict = Verdict(memory={"status": roles.ACTIVE, "given_name": name, "renamed_while_out": False})
+    services.remember(Feed(item.data["feed"], False), user.organization_id, [services.Outcome(user, verdict)])

@@ -1,0 +1,145 @@
+"""Reads what the rules in rules.py need, and carries out their verdicts on users that the caller has locked."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+from uuid import UUID
+
+from tenants.actor import Actor
+from tenants.db.bulk import chunks, insert_rows
+from users import roles
+from users.access import policy
+from users.attention import services as attention
+from users.feeds import rules
+from users.feeds.rules import Feed, Past, Verdict
+from users.models import User
+from users.models.feed import FeedRecord
+from users.models.offboarding import Dismissal
+from users.people.services import addresses, dismissals, lifecycle
+from users.people.services.dismissals import Cause
+from users.text import given_name
+
+DROPPED_VALUES = "dropped_values"
+_BLANK = FeedRecord()
+
+
+class Outcome(NamedTuple):
+    user: User
+    verdict: Verdict
+    # The fields that the feed sent, which wait while an admin is asked who they belong to.
+    sent: Mapping[str, Any] = {}
+
+
+def feed_of(actor: Actor, key: str, **options: Any) -> Feed:
+    return Feed(key, roles.ORG_ADMIN in policy.grantable_roles(actor), **options)
+
+
+def pasts(feed: Feed, organization_id: str, users: Sequence[User]) -> dict[UUID, Past]:
+    """Someone who is new to the feed gets a blank record, not yet saved."""
+    keys = {feed.key, rules.UNNAMED_FILE} if feed.is_file else {feed.key}
+    found: dict[tuple[UUID, str], FeedRecord] = {}
+    for some in chunks(users):
+        rows = FeedRecord.objects.within_by_own_key(organization_id).filter(
+            user__among=[user.id for user in some]
+        )
+        found |= {(record.user_id, record.feed): record for record in rows.filter(feed__in=keys)}
+
+    def record_of(user: User) -> FeedRecord:
+        if record := found.get((user.id, feed.key)):
+            return record
+        assumed = found.get((user.id, rules.UNNAMED_FILE))
+        return (
+            FeedRecord(status=assumed.status, is_assumed=True) if assumed and assumed.is_assumed else _BLANK
+        )
+
+    standing = dismissals.standing(users)
+    return {user.id: Past(record_of(user), standing.get(user.id, ())) for user in users}
+
+
+def make_way(
+    actor: Actor, user: User, verdict: Verdict, cause: Cause, details: Mapping[str, Any] = {}
+) -> None:
+    """Call before the feed's values are written."""
+    if verdict.needs_new_account:
+        lifecycle.release_address(actor, user)
+    elif verdict.starts_afresh:
+        if verdict.is_someone_else:
+            addresses.note_former([(user, user.email, given_name(user.first_name, user.display_name))])
+        lifecycle.start_afresh(actor=actor, user=user, cause=cause, details=details)
+
+
+def remember(feed: Feed, organization_id: str, outcomes: Sequence[Outcome]) -> None:
+    """Call after the feed's values are written. It keeps what the feed said, and asks the admins what is open."""
+    for some in chunks(outcome for outcome in outcomes if outcome.verdict.memory):
+        ids = [outcome.user.id for outcome in some]
+        stored = FeedRecord.objects.within_by_own_key(organization_id).filter(user__among=ids, feed=feed.key)
+        if earlier := {row["user_id"]: row for row in stored.values()}:
+            stored.delete()
+        owner = {"organization_id": organization_id, "feed": feed.key}
+        blank = {
+            field.attname: field.get_default() for field in FeedRecord._meta.fields if not field.primary_key
+        }
+        rows = [
+            {**blank, **earlier.get(user.id, {}), **verdict.memory, **owner, "user_id": user.id}
+            for user, verdict, _ in some
+        ]
+        insert_rows(FeedRecord, [{name: row[name] for name in blank} for row in rows])
+    agreed = [user for user, verdict, _ in outcomes if verdict.memory.get("status") == roles.INACTIVE]
+    attention.withdraw(organization_id, agreed, [rules.STILL_ACTIVE])
+    attention.report(organization_id, [_question(feed, *each) for each in outcomes if each.verdict.question])
+
+
+def remember_new(feed: Feed, users: Iterable[User]) -> None:
+    """Creating someone is the feed's first word about them."""
+    rows = [
+        {
+            "organization_id": user.organization_id,
+            "user_id": user.id,
+            "feed": feed.key,
+            "status": user.status,
+            "given_name": given_name(user.first_name, user.display_name),
+            "role": user.role_id,
+        }
+        for user in users
+    ]
+    insert_rows(FeedRecord, rows)
+
+
+def take_back_words(organization_id: str, batch_id: UUID) -> None:
+    """For an import that is undone. If its "inactive" stood, the feed's next "active" would count as a decision."""
+    own = Dismissal.objects.within_by_own_key(organization_id).filter(batch_id=batch_id, lifted_by=None)
+    if feed := own.values_list("feed", flat=True).first():
+        records = FeedRecord.objects.within_by_own_key(organization_id)
+        records.filter(user__in=own.values("user"), feed=feed).update(status=roles.ACTIVE)
+
+
+def report_dropped(feed: Feed, organization_id: str, dropped: Iterable[tuple[User, str]]) -> None:
+    """Each is someone whom the feed disabled, and what was wrong with the other values."""
+    matters = [
+        attention.Matter(
+            DROPPED_VALUES, user, f"{feed.label} disabled {user}, but some values were dropped. {why}", why
+        )
+        for user, why in dropped
+    ]
+    attention.report(organization_id, matters)
+
+
+def _question(feed: Feed, user: User, verdict: Verdict, sent: Mapping[str, Any]) -> attention.Matter:
+    if verdict.question == rules.SAME_PERSON:
+        name = " ".join(filter(None, [sent.get("first_name"), sent.get("last_name")])) or sent.get(
+            "display_name"
+        )
+        message = (
+            f"{feed.label} lists {name or 'someone'} at the address of {user}, who is inactive. "
+            "Is this the same person, or a newcomer?"
+        )
+        values = {key: value for key, value in sent.items() if key not in ("email", "role", "status")}
+        return attention.Matter(
+            verdict.question, user, message, f"{feed.key} {name}", {"feed": feed.key, "values": values}
+        )
+    if verdict.question == rules.ADMIN_ROLE:
+        message = (
+            f"{feed.label} brought back {user}, who was an admin. They are a user until you restore the role."
+        )
+    else:
+        message = f"{feed.label} says that {user} is active, but they were deactivated. They stay out."
+    return attention.Matter(verdict.question, user, message, feed.key)
