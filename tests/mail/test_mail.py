@@ -62,9 +62,18 @@ def test_links_come_from_the_base_url(acme, mailbox, settings):
     assert f'href="{mail.link}"' in mail.html
 
 
-def test_an_international_domain_is_reached(acme, mailbox):
-    invite_new(acme, "o'neil@bücher.example")
-    assert mailbox.one().recipients == ["o'neil@xn--bcher-kva.example"]
+@pytest.mark.parametrize(
+    ("address", "recipient"),
+    [
+        ("o'neil@bücher.example", "o'neil@xn--bcher-kva.example"),
+        ("jo@straße.example", "jo@xn--strae-oqa.example"),
+        ("jo@xn--strae-oqa.example", "jo@xn--strae-oqa.example"),
+        ("jo@☃.example", "jo@xn--n3h.example"),
+    ],
+)
+def test_an_international_domain_is_reached(acme, mailbox, address, recipient):
+    invite_new(acme, address)
+    assert mailbox.one().recipients == [recipient]
 
 
 def test_the_old_address_hears_of_a_change_unless_it_is_a_placeholder(acme, mailbox):

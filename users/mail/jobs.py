@@ -18,6 +18,7 @@ from tenants.jobs import outbox
 from tenants.models import OutboxItem
 from users.access.sso_requirement import is_sso_only
 from users.mail import links
+from users.mail.domains import ascii_domain
 from users.mail.services import INVITATION_KIND, KIND
 from users.models import AccountLink, User
 from users.models.credential import NOT_ENDED
@@ -88,6 +89,8 @@ def _sign_in_url(user: User) -> str:
 
 
 def _send(template: str, user: User, to: str, url: str, more: Mapping[str, Any]) -> None:
+    local_part, _, domain = to.rpartition("@")
+    recipient = f"{local_part}@{ascii_domain(domain)}"
     context = {
         "person": user,
         "organization": user.organization,
@@ -104,7 +107,7 @@ def _send(template: str, user: User, to: str, url: str, more: Mapping[str, Any])
         "Auto-Submitted": "auto-generated",
         "Message-ID": make_msgid(domain=urlsplit(settings.ITSM_BASE_URL).hostname),
     }
-    message = EmailMultiAlternatives(" ".join(subject.split()), text, to=[to], headers=headers)
+    message = EmailMultiAlternatives(" ".join(subject.split()), text, to=[recipient], headers=headers)
     message.attach_alternative(html, "text/html")
     message.send()
 

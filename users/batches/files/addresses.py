@@ -8,11 +8,9 @@ from tenants.errors import Invalid, TooLarge
 from users.batches.files.columns import ADDRESS, HEADER_SEARCH_ROWS
 from users.batches.files.limits import MAX_ROWS, MIB
 from users.batches.files.table import Line, Table
-from users.people.values import clean_email
+from users.people.values import clean_email, respell, visible
 
 USER_ID = re.compile(r"(?:usr_)?[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.IGNORECASE)
-# Marks of direction and zero-width characters come along unseen when an address is copied.
-_INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u202a-\u202e\u2060\u2066-\u2069\ufeff]")
 _NAMED = re.compile(
     r"(?P<name>.*?)\s*[<(\[](?:mailto:)?\s*(?P<address>[^\s<>()\[\]]+)\s*[>)\]]", re.IGNORECASE
 )
@@ -20,7 +18,7 @@ _ENTRY = re.compile(r'((?:"[^"]{0,300}"|[^,;|\t])+)([,;|\t]?)')
 _LEAD_IN = re.compile(r"\s*(?:(?:to|cc|bcc|an|à|para):|[-*•]\s|\d{1,7}[.)]\s)", re.IGNORECASE)
 _SENDER = re.compile(r"\s*(?:from|sender|reply-to|von|de|van|da|från) ?:", re.IGNORECASE)
 _COMMENT = re.compile(r"\s*(?:#\s|#$|//|```|sep=.\s*$)")
-_PRIMARY_PROXY = re.compile(r"(?<![\w.-])SMTP:([^\s;,|@]{1,64}@[\w.-]+)")
+_PRIMARY_PROXY = re.compile(r"(?<![\w.-])SMTP:([^\s;,|@]{1,64}@(?:[\w.-]|[^\s\x00-\x7f])+)")
 _LONGEST_ENTRY = 600
 _SNIFFED = 20_000
 _LONGEST_LINE = 4 * MIB
@@ -37,11 +35,11 @@ def read_address(text: str) -> str:
 
 def primary_proxy_address(text: str) -> str:
     """Exchange marks the primary address with SMTP in capitals, and aliases in lower case."""
-    primaries = set(_PRIMARY_PROXY.findall(text))
+    primaries = set(map(clean_email, _PRIMARY_PROXY.findall(visible(text))))
     if len(primaries) > 1:
         raise ValueError("Several addresses are marked as the primary one.")
     if primaries:
-        return clean_email(primaries.pop())
+        return primaries.pop()
     return clean_email(text) if ":" not in text and text.count("@") == 1 else ""
 
 
@@ -118,7 +116,7 @@ def _entries(line: str) -> Iterator[tuple[str, str]]:
 
 
 def _split_entry(text: str) -> tuple[str, str]:
-    text = _INVISIBLE.sub("", text).strip()
+    text = visible(text).strip()
     if text[:1] == text[-1:] == '"':
         text = text[1:-1].replace('""', '"').strip()
     named = _NAMED.fullmatch(text) if len(text) <= _LONGEST_ENTRY else None
@@ -128,4 +126,4 @@ def _split_entry(text: str) -> tuple[str, str]:
     if "@" not in name:
         return named["address"], name
     # Two different addresses in one entry must not be read as only the second.
-    return (named["address"], "") if name.lower() == named["address"].lower() else (text, "")
+    return (named["address"], "") if respell(name) == respell(named["address"]) else (text, "")
