@@ -174,7 +174,9 @@ def test_an_admin_who_is_no_longer_the_way_back_in_loses_password_sessions(
         "factor turned off": lambda: by_password.post(
             "/v1/users/me/mfa/disable", {"password": PASSWORD, "otp": ready[1]}
         ),
-        "factor reset": lambda: by_password.delete(f"/v1/users/{keeper.public_id}/mfa"),
+        "factor reset": lambda: by_password.delete(
+            f"/v1/users/{keeper.public_id}/mfa", {"password": PASSWORD, "otp": ready[1]}
+        ),
     }[loss]()
 
     assert response.status_code in (200, 204), response.content

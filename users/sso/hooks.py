@@ -6,9 +6,11 @@ from tenants.actor import Actor
 from users import hooks, roles
 from users.models import Session, User
 from users.models.sso import SsoCode, SsoIdentity, SsoRefusal
+from users.people.services import confirmation
 from users.privacy.queries import aliases_of
 
 hooks.free_text[SsoRefusal] = hooks.FreeText(("explanation", "email"))
+hooks.password_accepted.register()(confirmation.confirm_at_sign_in)
 
 
 def data_held_on(user: User) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from django.contrib import messages
 from django.http import HttpRequest, HttpResponse
 from django.views.decorators.http import require_POST
 
@@ -9,11 +10,13 @@ from users import roles
 from users.access import policy
 from users.access.actions import Action
 from users.access.sso_requirement import is_sso_only
+from users.console.fields import ActorForm
 from users.console.pages import done
 from users.console.site import site
 from users.console.visitor import actor_of
 from users.credentials import queries
-from users.credentials.services import lockout, password_reset, second_factor, sessions
+from users.credentials.account.fields import code_field, password_field
+from users.credentials.services import lockout, mfa_enrollment, password_reset, second_factor, sessions
 from users.models import User
 from users.people import listing
 from users.people.admin.actions import can_be_mailed, is_new
@@ -22,6 +25,11 @@ from users.people.admin.selection import Users, ask, ask_if_many, offered_if, pe
 from users.people.queries import get_user
 
 SESSIONS_SHOWN = 10
+
+
+class _BothFactorsForm(ActorForm):
+    password = password_field("Current password")
+    otp = code_field()
 
 
 @user_section("credentials/admin/access.html", order=10)
@@ -78,9 +86,21 @@ def unlock(request: HttpRequest, users: Users) -> HttpResponse | None:
 
 @user_action("Reset MFA", offered=offered_if(Action.MANAGE_ACCESS, lambda user: user.mfa_enabled), order=20)
 def reset_mfa(request: HttpRequest, users: Users) -> HttpResponse:
+    actor, first_two = actor_of(request), list(users[:2])
+    if len(first_two) == 1 and second_factor.needs_both_factors(actor, first_two[0]):
+        return _reset_own_mfa(request, users, first_two[0])
     perform = performer(request, users, second_factor.reset_mfa, "Reset the second factor of {}.")
     text = "Their authenticator and recovery codes stop working, and they are signed out. Make sure who is asking."
     return ask(request, users, "Reset MFA", perform, text=text, danger=True)
+
+
+def _reset_own_mfa(request: HttpRequest, users: Users, user: User) -> HttpResponse:
+    def perform(values: dict[str, Any]) -> None:
+        mfa_enrollment.reset(actor=actor_of(request), user_id=user.id, **values)
+        messages.success(request, "Your second factor is removed.")
+
+    text = "This is your own account. Your authenticator and recovery codes stop working, and your other sessions end."
+    return ask(request, users, "Reset MFA", perform, text=text, form_class=_BothFactorsForm, danger=True)
 
 
 @user_action(

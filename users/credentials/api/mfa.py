@@ -8,7 +8,7 @@ from tenants.api.permissions import SERVICE_DECIDES
 from tenants.api.schema import documented
 from tenants.api.serializers import Input, Secret, Text
 from users.credentials.queries import mfa_status, own_account
-from users.credentials.services import mfa_enrollment, second_factor
+from users.credentials.services import mfa_enrollment
 from users.people.api.base import PersonViewSet
 from users.people.api.inputs import IF_MATCH, versions_in_if_match
 
@@ -36,6 +36,11 @@ class MfaConfirmation(Input):
 class BothFactors(Input):
     password = Secret()
     otp = Text(help_text="An authenticator or recovery code.")
+
+
+class MfaReset(Input):
+    password = Secret(required=False)
+    otp = Text(required=False, allow_blank=True)
 
 
 class RecoveryCodes(serializers.Serializer):
@@ -78,14 +83,18 @@ class MfaViewSet(PersonViewSet):
 
     @documented("Reset a user's second factor", parameters=[IF_MATCH])
     def reset(self, request: Request, id: str) -> HttpResponse:
-        """For admins. It ends that user's sessions, and tells them by mail."""
-        second_factor.reset_mfa(
-            actor=self.actor, user_id=self.person(id), if_version=versions_in_if_match(request)
+        """For admins. It ends that user's sessions, and tells them by mail. With your own id, see /v1/users/me/mfa."""
+        mfa_enrollment.reset(
+            actor=self.actor,
+            user_id=self.person(id),
+            if_version=versions_in_if_match(request),
+            **self.parse(MfaReset),
         )
         return no_content()
 
     @documented("Reset your own second factor, as an admin", parameters=[IF_MATCH])
     def reset_own(self, request: Request) -> HttpResponse:
+        """Takes a JSON body with `password` and `otp`, unless the token came from the issue_token command."""
         return self.reset(request, "me")
 
 

@@ -10,12 +10,15 @@ from tenants.actor import Actor
 from tenants.audit import services as audit
 from tenants.errors import Conflict, Invalid
 from users.access import policy
+from users.access.actions import Action
 from users.credentials import one_time_codes
 from users.credentials.queries import own_account, pending_secret
 from users.credentials.services import passwords, reauthentication, second_factor
 from users.mail import services as mail
 from users.models import User
 from users.models.mfa import Authenticator, RecoveryCode
+from users.people.queries import UserId, get_user
+from users.people.services.lifecycle import Versions, check_version
 
 TIME_TO_CONFIRM = timedelta(minutes=30)
 
@@ -87,6 +90,23 @@ def disable(*, actor: Actor, password: str, otp: str) -> None:
         second_factor.remove(user)
         audit.record(actor, "user.mfa_disabled", user, changes={"mfa_enabled": {"old": True, "new": False}})
         mail.notify("mfa_removed", user, by_admin=False)
+
+
+def reset(
+    *, actor: Actor, user_id: UserId, password: str = "", otp: str = "", if_version: Versions = None
+) -> User:
+    """An admin removes anyone's second factor. Their own takes their password and a code."""
+    user = get_user(actor, user_id, Action.MANAGE_ACCESS)
+    if not (password and second_factor.needs_both_factors(actor, user)):
+        return second_factor.reset_mfa(actor=actor, user_id=user.id, if_version=if_version)
+    # Checked first as well, so that an outdated request does not use up a code.
+    check_version(user, if_version)
+    reauthentication.check_both_factors(actor, user, password, otp)
+    with transaction.atomic():
+        user = reauthentication.lock_checked(actor, user)
+        check_version(user, if_version)
+        second_factor.reset_locked(actor, user, by_admin=False)
+    return user
 
 
 def _enrolled_account(actor: Actor) -> User:

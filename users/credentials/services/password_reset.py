@@ -18,7 +18,8 @@ from users.credentials.services.sign_in import find_account
 from users.mail import services as mail
 from users.models import AccountLink, User
 from users.people.queries import UserId, get_user, locked
-from users.people.services.invitations import why_no_link
+from users.people.services import confirmation
+from users.people.services.invitations import why_no_link_from
 from users.people.values import clean_email
 
 MAILS_AN_HOUR = 3
@@ -36,8 +37,10 @@ def request_reset(*, origin: Origin, organization: str, email: str) -> None:
     with transaction.atomic():
         # This lock keeps parallel requests within the limit. It is taken for unknown addresses too.
         lockout.take_turn(lockout.key(f"reset in {found.id if found else ''}", address))
-        if user and not why_no_link(user) and _recent_mails(user) < MAILS_AN_HOUR:
-            _mail_link(Actor(user.organization, origin), user)
+        if user:
+            stranger = Actor(user.organization, origin)
+            if not why_no_link_from(stranger, user) and _recent_mails(user) < MAILS_AN_HOUR:
+                _mail_link(stranger, user)
     time.sleep(max(answer_at - time.monotonic(), 0))
 
 
@@ -45,10 +48,11 @@ def request_reset(*, origin: Origin, organization: str, email: str) -> None:
 def send_reset_link(*, actor: Actor, user_id: UserId) -> User:
     """An admin sends someone a link. Their present password works until they use it."""
     user = get_user(actor, user_id, Action.MANAGE_ACCESS, lock=True)
-    if reason := why_no_link(user):
+    if reason := why_no_link_from(actor, user):
         raise Conflict(reason)
     if is_sso_only(user):
         raise Conflict("This person must use single sign-on, so a password would not let them in.")
+    confirmation.confirm([user])
     _mail_link(actor, user)
     return user
 
@@ -62,6 +66,9 @@ def redeem_link(*, origin: Origin, token: str, password: str, field: str = "pass
     user = get_link(token).user
     if is_sso_only(user):
         raise SsoRequired
+    # A link that was asked for while the address was being changed is mailed to the new one.
+    if user.email_is_unconfirmed:
+        raise Conflict(confirmation.UNCONFIRMED)
     event_type = "user.invitation_accepted" if link.is_invitation else "user.password_reset"
     person = Actor(user.organization, origin, user_id=user.id, role=user.role_id)
     passwords.replace_password(person, user, password, field=field, event_type=event_type)

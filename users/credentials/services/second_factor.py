@@ -4,6 +4,7 @@ from django.db import transaction
 
 from tenants.actor import Actor, Origin
 from tenants.audit import services as audit
+from tenants.errors import Invalid
 from users.access import sso_requirement
 from users.access.actions import Action
 from users.credentials import one_time_codes
@@ -35,12 +36,28 @@ def use_code(user: User, code: str, origin: Origin) -> bool:
 def reset_mfa(*, actor: Actor, user_id: UserId, if_version: Versions = None) -> User:
     """Remove the second factor. A lost phone may hold sessions too, so all but the actor's own end."""
     user = lock_user(actor, user_id, Action.MANAGE_ACCESS, if_version)
+    if needs_both_factors(actor, user):
+        problem = "Removing your own second factor takes your password and a code."
+        raise Invalid(problem, details={"password": problem, "otp": problem})
+    reset_locked(actor, user, by_admin=True)
+    return user
+
+
+def needs_both_factors(actor: Actor, user: User) -> bool:
+    """A stolen session must not remove its own second factor. A token from issue_token is the operator's word."""
+    if actor.user_id != user.id or not user.mfa_enabled:
+        return False
+    issued = Session.objects.within(user.organization_id).filter(user=user, method=Session.Method.COMMAND)
+    return not (actor.session_id and issued.filter(pk=actor.session_id).exists())
+
+
+def reset_locked(actor: Actor, user: User, *, by_admin: bool) -> None:
+    """The caller must have locked the user and checked permission."""
     if remove(user):
         sessions = Session.objects.within(user.organization_id).filter(user=user)
         sessions.exclude(pk__in=filter(None, [actor.session_id])).delete()
         audit.record(actor, "user.mfa_reset", user, changes={"mfa_enabled": {"old": True, "new": False}})
-        mail.notify("mfa_removed", user, by_admin=True)
-    return user
+        mail.notify("mfa_removed", user, by_admin=by_admin)
 
 
 def remove(user: User) -> bool:

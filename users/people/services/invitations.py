@@ -12,13 +12,14 @@ from users.access.actions import Action
 from users.mail import services as mail
 from users.models import AccountLink, User
 from users.people.queries import UserId, get_user
+from users.people.services import confirmation
 from users.people.values import PLACEHOLDER_SUFFIX
 
 
 @transaction.atomic
 def invite_user(*, actor: Actor, user_id: UserId) -> User:
     user = get_user(actor, user_id, Action.INVITE, lock=True)
-    if reason := why_no_link(user):
+    if reason := why_no_link_from(actor, user):
         raise Conflict(reason)
     invite_users(actor=actor, users=[user])
     return user
@@ -32,7 +33,8 @@ def invite_users(*, actor: Actor, users: Sequence[User]) -> list[User]:
         if user.organization_id == actor.organization_id:
             # Saves a query for each of them.
             user.organization = actor.organization
-    invited = [user for user in users if not why_no_link(user)]
+    invited = [user for user in users if not why_no_link_from(actor, user)]
+    confirmation.confirm(invited)
     purpose = AccountLink.Purpose.INVITATION
     for some in chunks(invited):
         AccountLink.objects.visible_to(actor).filter(user__in=some, purpose=purpose).delete()
@@ -41,6 +43,12 @@ def invite_users(*, actor: Actor, users: Sequence[User]) -> list[User]:
         )
         audit.record_all(actor, [audit.Entry("user.invited", user) for user in some])
     return invited
+
+
+def why_no_link_from(actor: Actor, user: User) -> str | None:
+    return why_no_link(user) or (
+        None if confirmation.may_send_link(actor, user) else confirmation.UNCONFIRMED
+    )
 
 
 def why_no_link(user: User) -> str | None:

@@ -11,11 +11,12 @@ from tenants.audit import services as audit
 from tenants.errors import EmailTaken
 from users import roles
 from users.access.actions import Action
+from users.mail import services as mail
 from users.models import Session, User
 from users.models.sso import SsoCode, SsoConnection, SsoIdentity
 from users.people.fields import PROFILE_CLEANERS
 from users.people.queries import UserId, get_user
-from users.people.services import creation
+from users.people.services import confirmation, creation
 from users.people.values import clean_email
 from users.sso.oidc import flow
 from users.sso.oidc.provider import ProviderFailed
@@ -163,8 +164,12 @@ def _link(
             "anew for the same person, unlink them. If the address went to someone else, change it here first."
         )
         raise SsoRefused(Reason.ALREADY_LINKED, explanation, user=user)
+    if user.email_is_unconfirmed:
+        raise SsoRefused(Reason.ACCOUNT_BARRED, confirmation.UNCONFIRMED, user=user)
     SsoIdentity(organization=connection.organization, user=user, subject=subject, **client).save()
     audit.record(provider, "user.sso_linked", user, details={"issuer": connection.issuer})
+    if user.role_id in roles.ADMIN_ROLES:
+        mail.notify("sso_linked", user, issuer=connection.issuer)
     return user
 
 
