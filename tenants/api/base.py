@@ -15,7 +15,8 @@ from tenants.actor import Actor, Origin, Source
 from tenants.api import idempotency, rate_limit
 from tenants.api.envelope import as_refusal, failure
 from tenants.api.parsers import check_query, read_json_object
-from tenants.api.permissions import HasPermission, SignedIn
+from tenants.api.permissions import HasPermission, SignedIn, on_refusal
+from tenants.errors import Forbidden
 
 Handler = Callable[..., HttpResponse]
 
@@ -53,6 +54,9 @@ class ApiViewSet(viewsets.ViewSet):
         return self.actor.key_id or self.actor.session_id
 
     def handle_exception(self, exc: Exception) -> Any:
+        if isinstance(exc, Forbidden):
+            for listener in on_refusal:
+                listener(self.request._request)
         return failure(as_refusal(exc))
 
 

@@ -1,5 +1,7 @@
+from collections.abc import Callable
 from typing import Any
 
+from django.http import HttpRequest
 from rest_framework import permissions
 
 from tenants.errors import Forbidden, MfaEnrollmentRequired, Unauthenticated
@@ -8,6 +10,9 @@ from tenants.errors import Forbidden, MfaEnrollmentRequired, Unauthenticated
 SERVICE_DECIDES = "the service decides"
 # Likewise, for what everyone who is signed in may do.
 ANYONE = "anyone who is signed in"
+
+# Called with each request that is answered `forbidden`, once its transaction has been rolled back.
+on_refusal: list[Callable[[HttpRequest], None]] = []
 
 
 class SignedIn(permissions.BasePermission):

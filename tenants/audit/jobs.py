@@ -1,8 +1,11 @@
 from datetime import timedelta
 
+from tenants.audit import refusals
 from tenants.audit.chain import link_waiting
 from tenants.jobs import outbox
 from tenants.models import AuditEvent
+
+outbox.job(refusals.KIND)(refusals.record_repeats)
 
 
 @outbox.periodic(every=timedelta(seconds=10))

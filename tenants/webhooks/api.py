@@ -12,7 +12,7 @@ from tenants.api.filters import CleanedFilter, Filters
 from tenants.api.paging import NEWEST_FIRST, paged_reply
 from tenants.api.permissions import SERVICE_DECIDES
 from tenants.api.schema import documented
-from tenants.api.serializers import Flag, Input, OptionalText, Text, Time
+from tenants.api.serializers import Flag, Input, OptionalText, PrefixedId, Text, Time
 from tenants.models import WebhookDelivery
 from tenants.values import clean_choice, clean_text
 from tenants.webhooks import event_types, services
@@ -27,6 +27,7 @@ class WebhookShape(serializers.Serializer):
     description = OptionalText()
     enabled = serializers.BooleanField()
     down_since = Time(allow_null=True, help_text="Set while the receiver cannot be reached.")
+    created_by = PrefixedId("usr", help_text="Who made it. Null for a command.")
     created_at = Time()
 
 

@@ -67,6 +67,8 @@ def test_our_people_and_counts_change_nothing_on_another_organizations_pages(acm
         varying = r'name="csrfmiddlewaretoken" value="\w+"|<time.*?</time>'
         return {url: re.sub(varying, "", body(outsider.get(url))) for url in addresses}
 
+    # The first visit is refused some pages, which then shows in their own audit log.
+    pages()
     before = pages()
     walk.furnish(acme, MARK, receiver)
     assert pages() == before

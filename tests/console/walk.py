@@ -12,11 +12,13 @@ from tenants.actor import Origin, Source
 from tenants.models import Owned
 from tenants.organizations.services import configure_organization
 from tenants.webhooks import services as webhooks
+from users.attention import services as attention
 from users.batches.files.table import Upload
 from users.batches.services.importing import plan_import
 from users.batches.services.previews import keep_preview
 from users.credentials.services import api_keys, sessions
 from users.models import Session
+from users.models.attention import AttentionItem
 from users.models.scim import ScimRefusal
 from users.models.sso import SsoConnection, SsoIdentity, SsoRefusal
 from users.offboarding import services as offboarding
@@ -94,7 +96,9 @@ def furnish(company, mark, receiver):
     SsoIdentity(**owner, user=user, issuer=receiver.url, subject=mark).save()
     SsoRefusal(**owner, reason="no_account", explanation=mark, email=address).save()
     ScimRefusal(**owner, method="POST", path=mark, subject=mark, status=400, detail=mark).save()
+    attention.report(company.id, [attention.Matter("dropped_values", user, mark)])
     return {
+        "item": AttentionItem.objects.within(company.id).get(message=mark).public_id,
         "organization": company.id,
         "user": user.public_id,
         "account": account.public_id,

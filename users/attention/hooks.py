@@ -1,13 +1,42 @@
 from typing import Any
 
 from tenants.actor import Actor
+from tenants.webhooks import services as webhooks
 from users import hooks
+from users.attention import departures, leftovers
+from users.attention.services import DISMISS, choice, leave_as_it_is
 from users.models import User
 from users.models.attention import AttentionItem
+from users.people.services import invitations, lifecycle
 from users.privacy.records import may_see_plans, records
 
 hooks.free_text[AttentionItem] = hooks.FreeText(("message", "data"))
-hooks.delete_on_erasure(AttentionItem)
+hooks.revoke.register()(departures.follow)
+
+# One click never shuts people out of single sign-on or keeps a leaver in, so those two kinds have only this choice.
+for _kind in leftovers.KINDS:
+    choice(_kind, DISMISS, "Keep")(leave_as_it_is)
+
+
+@choice(leftovers.WEBHOOK, "disable", "Disable the webhook")
+def _disable_webhook(actor: Actor, item: AttentionItem) -> None:
+    webhooks.update_webhook(actor=actor, webhook_id=item.data["webhook_id"], values={"enabled": False})
+
+
+@choice(leftovers.ADMIN, "deactivate", "Deactivate the account")
+def _deactivate_admin(actor: Actor, item: AttentionItem) -> None:
+    lifecycle.deactivate_user(actor=actor, user_id=item.data["account_id"])
+
+
+@choice(leftovers.ADMIN, "invite", "Invite again")
+def _invite_admin(actor: Actor, item: AttentionItem) -> None:
+    invitations.invite_user(actor=actor, user_id=item.data["account_id"])
+
+
+@hooks.erase.register(AttentionItem)
+def _forget(actor: Actor, user: User) -> None:
+    """What they made as an admin still works, and its entries do not name them."""
+    hooks.rows_of(user, AttentionItem).exclude(kind__in=leftovers.KINDS).delete()
 
 
 @hooks.export("attention", AttentionItem, about="What admins were asked about them.")

@@ -58,7 +58,8 @@ def leave_as_it_is(actor: Actor, item: AttentionItem) -> None:
 
 
 def choices_for(kind: str) -> dict[str, Choice]:
-    return {**_choices[kind], DISMISS: _choices[kind].get(DISMISS) or Choice("Dismiss", leave_as_it_is)}
+    others = {name: each for name, each in _choices[kind].items() if name != DISMISS}
+    return {**others, DISMISS: _choices[kind].get(DISMISS) or Choice("Dismiss", leave_as_it_is)}
 
 
 def report(organization_id: str, matters: Iterable[Matter]) -> None:
@@ -95,4 +96,8 @@ def settle(*, actor: Actor, item_id: object, choice: str = DISMISS) -> None:
     item.save(update_fields=["settled_at"])
     choices[choice].settle(actor, item)
     details = {"kind": item.kind, "choice": choice}
-    audit.record(actor, "attention.settled", item.user or item.organization, details=details)
+    # A former super_admin may be from another organization, whose log this does not belong in.
+    about = (
+        item.user if item.user and item.user.organization_id == item.organization_id else item.organization
+    )
+    audit.record(actor, "attention.settled", about, details=details)

@@ -64,6 +64,9 @@ class Line:
     def summary(self) -> str:
         if reason := self.event.details.get("reason"):
             return f"Reason: {reason}"
+        if self.event.type == "access.refused":
+            count = self.event.details.get("count", 1)
+            return f"{self.event.details.get('action')}{f', {count:,} times' if count > 1 else ''}"
         edits = [change for change in self.changes if change[1] and change[2] and change[0] != "Status"]
         return "; ".join(f"{name}: {old} → {new}" for name, old, new in edits)
 
@@ -132,6 +135,20 @@ def describe(actor: Actor, events: Sequence[AuditEvent]) -> list[Line]:
             ],
         )
         for event in events
+    ]
+
+
+def with_makers(actor: Actor, rows: Iterable[Any]) -> list[tuple[Any, Mention | None]]:
+    """Each row with whoever its `created_by` names."""
+    rows = list(rows)
+    people = User.objects.within(actor.organization_id).filter(
+        pk__in={row.created_by for row in rows} - {None}
+    )
+    named = {
+        each.pk: Mention(each.name, reverse("admin:users_user_change", args=[each.pk])) for each in people
+    }
+    return [
+        (row, row.created_by and named.get(row.created_by, Mention(roles.OUTSIDE_ADMIN_NAME))) for row in rows
     ]
 
 

@@ -18,13 +18,16 @@ from django.utils.encoding import iri_to_uri
 from django.utils.http import url_has_allowed_host_and_scheme
 
 from tenants.api.parsers import check_query
+from tenants.audit.refusals import action_of, record_refusal
 from tenants.errors import Forbidden, NotFound, Refusal
 from users.console import current_organization
 from users.console.account_pages import MAX_NEXT_LENGTH, url_of
-from users.console.visitor import actor_of
+from users.console.visitor import actor_of, signed_in_actor
 
 View = Callable[..., HttpResponse]
 MENU_GROUPS = ("Directory", "Integrations", "Organization", "Platform")
+
+_REFUSED = "itsm.refused"
 
 
 @dataclass(frozen=True)
@@ -86,7 +89,20 @@ class DirectorySite(admin.AdminSite):
                 except Refusal as refusal:
                     return self._refuse(request, refusal)
 
-        return super().admin_view(guarded, cacheable)
+        admitting = super().admin_view(guarded, cacheable)
+
+        @wraps(admitting)
+        def audited(request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
+            # Taken first, since a super_admin's actor moves to the organization that they work in.
+            caller = signed_in_actor(request)
+            response = admitting(request, *args, **kwargs)
+            if caller and not self.has_permission(request):
+                record_refusal(caller, "Open the admin site")
+            elif caller and _REFUSED in request.META:
+                record_refusal(caller, action_of(request))
+            return response
+
+        return audited
 
     def each_context(self, request: HttpRequest) -> dict[str, Any]:
         actor = actor_of(request)
@@ -103,6 +119,7 @@ class DirectorySite(admin.AdminSite):
         }
 
     def _refuse(self, request: HttpRequest, refusal: Refusal) -> HttpResponse:
+        note_refusal(request, refusal)
         if request.method == "POST" and not isinstance(refusal, NotFound):
             messages.error(request, refusal.message)
             return redirect(local_url(request, request.headers.get("Referer")) or "admin:index")
@@ -111,6 +128,12 @@ class DirectorySite(admin.AdminSite):
         return TemplateResponse(
             request, "console/admin/refusal.html", context, status=refusal.status
         ).render()
+
+
+def note_refusal(request: HttpRequest, refusal: Refusal) -> None:
+    """If it is for lack of rights, it is audited when the view has returned and nothing can roll that back."""
+    if isinstance(refusal, Forbidden):
+        request.META[_REFUSED] = True
 
 
 def local_url(request: HttpRequest, url: str | None) -> str | None:

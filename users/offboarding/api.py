@@ -35,6 +35,7 @@ class OffboardingShape(serializers.Serializer):
     problem = OptionalText(help_text="Why it is blocked. It is tried again every minute.")
     batch_id = PrefixedId("bat")
     scheduled_by = PrefixedId("usr")
+    created_by = PrefixedId("usr", source="scheduled_by", help_text="The same as scheduled_by.")
     created_at = Time()
 
 

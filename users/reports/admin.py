@@ -3,6 +3,7 @@ from typing import Any
 from django.http import HttpRequest, HttpResponse
 from django.utils import timezone
 
+from users.attention.admin import attention_card
 from users.console import events
 from users.console.pages import show
 from users.console.site import MenuEntry, site
@@ -22,6 +23,7 @@ def home(request: HttpRequest) -> HttpResponse:
         request,
         "reports/admin/home.html",
         "Home",
+        attention=attention_card(request),
         report=report,
         departments=[each for each in report.by_department if each.name][:DEPARTMENTS_SHOWN],
         largest_role=max(report.by_role.values()),

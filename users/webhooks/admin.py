@@ -11,6 +11,7 @@ from django.views.decorators.http import require_POST
 from tenants.models import Webhook, WebhookDelivery
 from tenants.webhooks import event_types
 from tenants.webhooks import services as webhooks
+from users.console.events import with_makers
 from users.console.pages import done, form_page, paged, posted, show, show_secret
 from users.console.site import MenuEntry, site
 from users.console.visitor import actor_of
@@ -49,7 +50,7 @@ def webhook_list(request: HttpRequest) -> HttpResponse:
         "webhooks/admin/list.html",
         "Webhooks",
         subtitle="Tell other systems when users and teams change.",
-        webhooks=rows.order_by("created_at", "id"),
+        webhooks=with_makers(actor_of(request), rows.order_by("created_at", "id")),
     )
 
 
@@ -72,6 +73,7 @@ def detail(request: HttpRequest, webhook_id: str) -> HttpResponse:
         "webhooks/admin/webhook.html",
         str(webhook),
         webhook=webhook,
+        maker=with_makers(actor_of(request), [webhook])[0][1],
         page=paged(request, deliveries.filter(status=status) if status else deliveries),
         statuses=Status.choices,
         status=status,

@@ -62,7 +62,8 @@ def send(api, row, call, **headers):
 
 def check(api, row, call, *, allowed, refusals, **headers):
     with undone():
-        events_before = AuditEvent.objects.across_organizations().count()
+        events = AuditEvent.objects.across_organizations().exclude(type="access.refused")
+        events_before = events.count()
         response = send(api, row, call, **headers)
         if allowed:
             assert response.status_code < 300 or response.status_code in row.also_allowed, response.content
@@ -72,7 +73,7 @@ def check(api, row, call, *, allowed, refusals, **headers):
             )
         else:
             assert response.status_code in refusals, response.content
-            assert AuditEvent.objects.across_organizations().count() == events_before
+            assert events.count() == events_before
     return response
 
 

@@ -1,10 +1,13 @@
 """Users as a file that import_users reads back unchanged."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
+from django.db import transaction
 from django.db.models import QuerySet
 
 from tenants.actor import Actor
+from tenants.audit import services as audit
 from tenants.db.bulk import CHUNK_SIZE
 from tenants.db.paging import Order, page_after
 from users.access import policy
@@ -33,11 +36,18 @@ _COLUMNS = (*_FIRST, *(name for name in fields.EXPORTED if name not in ("email",
 HEADERS = ("id", "email", "name", *_COLUMNS)
 
 
-def export_users(actor: Actor, file_format: str, users: QuerySet[User] | None = None) -> Iterator[bytes]:
-    """Everyone in the organization, or those in `users`, oldest first."""
+def export_users(
+    actor: Actor, file_format: str, users: QuerySet[User] | None = None, narrowed_by: Mapping[str, Any] = {}
+) -> Iterator[bytes]:
+    """Everyone in the organization, or those in `users`, oldest first. `narrowed_by` says how they were chosen."""
     actor.require(policy.ADMINISTER)
     chosen = User.objects.within(actor.organization_id) if users is None else users
-    return FORMATS[file_format].write(HEADERS, _rows(chosen.filter(organization=actor.organization_id)))
+    chosen = chosen.filter(organization=actor.organization_id)
+    details = {"format": file_format, "count": chosen.count(), "narrowed_by": dict(narrowed_by)}
+    # Before the first row, so that a download that is broken off is in the log too.
+    with transaction.atomic():
+        audit.record(actor, "directory.exported", actor.organization, details=details)
+    return FORMATS[file_format].write(HEADERS, _rows(chosen))
 
 
 def _rows(users: QuerySet[User]) -> Iterator[Sequence[Cell]]:

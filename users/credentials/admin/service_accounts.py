@@ -12,6 +12,7 @@ from tenants.ids import parse_id
 from users import roles
 from users.access import policy
 from users.access.actions import Action
+from users.console.events import with_makers
 from users.console.fields import MomentField
 from users.console.pages import done, form_page, paged, posted, show, show_secret
 from users.console.site import MenuEntry, site
@@ -124,4 +125,5 @@ def keys_card(request: HttpRequest, user: User) -> dict[str, Any] | None:
     actor = actor_of(request)
     if user.role_id != roles.API_SERVICE or not policy.may(actor, Action.MANAGE_ACCESS, user):
         return None
-    return {"keys": queries.api_keys(actor, user.id).order_by(F("is_live").desc(), "-created_at")}
+    keys = queries.api_keys(actor, user.id).order_by(F("is_live").desc(), "-created_at")
+    return {"keys": with_makers(actor, keys)}

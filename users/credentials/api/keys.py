@@ -8,7 +8,7 @@ from tenants.api.envelope import no_content, reply
 from tenants.api.paging import paged_reply
 from tenants.api.permissions import SERVICE_DECIDES
 from tenants.api.schema import documented
-from tenants.api.serializers import Input, Text, Time, TimeInput
+from tenants.api.serializers import Input, PrefixedId, Text, Time, TimeInput
 from tenants.db.scoping import one
 from tenants.ids import parse_id
 from users.credentials import queries
@@ -24,6 +24,7 @@ class ApiKeyShape(serializers.Serializer):
     active = serializers.BooleanField(
         source="is_live", help_text="False once it has ended, for whatever reason."
     )
+    created_by = PrefixedId("usr", help_text="Who made it. Null for a command.")
     created_at = Time()
     expires_at = Time(allow_null=True)
     last_used_at = Time(allow_null=True)

@@ -15,8 +15,11 @@ from tenants.ids import parse_id
 from tenants.values import Cleaner, clean_fields, clean_required_text, clean_time
 from users import roles
 from users.access.actions import Action
+from users.attention import leftovers
+from users.attention.services import choice
 from users.credentials.identity import API_KEY_PREFIX
 from users.models import ApiKey
+from users.models.attention import AttentionItem
 from users.people.queries import UserId, get_user
 
 DEFAULT_SCOPES = ("read", "write")
@@ -78,3 +81,8 @@ def revoke_api_key(*, actor: Actor, user_id: UserId, key_id: object) -> ApiKey:
         key.save(update_fields=["revoked_at"])
         audit.record(actor, "api_key.revoked", key, related_id=user.public_id)
     return key
+
+
+@choice(leftovers.KEY, "revoke", "Revoke the key")
+def _revoke_leftover(actor: Actor, item: AttentionItem) -> None:
+    revoke_api_key(actor=actor, user_id=item.data["account_id"], key_id=item.data["key_id"])

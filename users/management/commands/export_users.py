@@ -23,9 +23,13 @@ class Command(OrganizationCommand):
         path = Path(options["output"])
         extension = path.suffix.lower().removeprefix(".")
         file_format = options["format"] or (extension if extension in FORMATS else "csv")
-        pieces = export_users(self.operator(options), file_format)
+        operator = self.operator(options)
+        takes_bytes = hasattr(self.stdout, "buffer") and not self.stdout.isatty()
+        if file_format == "xlsx" and options["output"] == "-" and not takes_bytes:
+            raise UsageError("A workbook cannot be shown here. Name a file with --output.")
+        pieces = export_users(operator, file_format)
         if options["output"] == "-":
-            self._print(pieces, file_format)
+            self._print(pieces)
             return
         try:
             with waiting("Exporting"):
@@ -33,9 +37,7 @@ class Command(OrganizationCommand):
         except OSError as error:
             raise CommandError(f"{path} cannot be written: {error.strerror}.") from None
 
-    def _print(self, pieces: Iterable[bytes], file_format: str) -> None:
-        if file_format == "xlsx" and (self.stdout.isatty() or not hasattr(self.stdout, "buffer")):
-            raise UsageError("A workbook cannot be shown here. Name a file with --output.")
+    def _print(self, pieces: Iterable[bytes]) -> None:
         with until_the_reader_leaves(self.stdout):
             for piece in pieces:
                 if hasattr(self.stdout, "buffer"):
