@@ -22,6 +22,8 @@ class SsoConnection(Owned):
     domains = models.JSONField(default=list)
     create_users = models.BooleanField(default=False)
     trust_domains = models.BooleanField(default=False)
+    # Goes further than trust_domains: it also accepts an address that is marked as not verified.
+    trust_unverified = models.BooleanField(default=False)
     front_end_uris = models.JSONField(default=list)
 
     # Null for a command.
@@ -32,6 +34,10 @@ class SsoConnection(Owned):
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["organization"], name="one_sso_connection_each")]
+
+    @property
+    def is_google(self) -> bool:
+        return self.issuer.rstrip("/") == "https://accounts.google.com"
 
     @property
     def redirect_uri(self) -> str:
@@ -57,6 +63,20 @@ class SsoIdentity(Owned):
         constraints = [
             models.UniqueConstraint(fields=["organization", "subject", "issuer"], name="sso_subject_once")
         ]
+
+
+class SsoFormerIdentity(Owned):
+    """A provider account whose person's account started afresh or gave up its address. It gets no new link."""
+
+    user = models.ForeignKey(User, models.CASCADE, related_name="+")
+    # Of the issuer and subject. The account may now be someone else's, who is not to learn them.
+    digest = models.CharField(max_length=64)
+    # The provider deleted the person, and may give their subject to the next holder of the address.
+    was_deleted = models.BooleanField(default=False)
+    created_at = models.DateTimeField(default=timezone.now)
+
+    class Meta:
+        indexes = [models.Index(fields=["organization", "digest"], name="sso_former_by_digest")]
 
 
 class SsoAttempt(Owned):
@@ -96,6 +116,7 @@ class SsoRefusal(OwnedResource):
         UNVERIFIED_EMAIL = "unverified_email", "No verified address"
         NO_ACCOUNT = "no_account", "No account here"
         ALREADY_LINKED = "already_linked", "Linked to another provider account"
+        EARLIER_HOLDER = "earlier_holder", "Earlier holder of the address"
         ACCOUNT_BARRED = "account_barred", "Account may not sign in"
 
     id_prefix = "ref"

@@ -55,6 +55,11 @@ class SettingsForm(forms.Form):
         required=False,
         help_text="Only if nobody, guests included, can choose their own address at the provider.",
     )
+    trust_unverified = forms.BooleanField(
+        label="Trust addresses in these domains even when the provider marks them as unverified",
+        required=False,
+        help_text="Okta marks people so if an admin or a directory created them. The same condition applies.",
+    )
     front_end_uris = LinesField(
         label="Front-end addresses",
         required=False,
@@ -75,12 +80,14 @@ class SettingsForm(forms.Form):
 @site.page("sso/", "sso")
 def overview(request: HttpRequest) -> HttpResponse:
     actor = actor_of(request)
+    connection = queries.connection_of(actor)
     return show(
         request,
         "sso/admin/overview.html",
         "Single sign-on",
         subtitle="People sign in at your identity provider, through OpenID Connect.",
-        connection=queries.connection_of(actor),
+        connection=connection,
+        maker=queries.maker_of(actor, connection),
         fallback_admins=queries.fallback_admins(actor.organization_id).order_by("sort_name")[:5],
         try_url=url_of("sso:start", organization=actor.organization.slug, next=reverse("admin:sso")),
         page=paged(request, queries.refusals(actor).order_by("-created_at", "-id"), REFUSALS_SHOWN),

@@ -8,7 +8,7 @@ from tenants.api.envelope import no_content, reply
 from tenants.api.paging import NEWEST_FIRST, paged_reply
 from tenants.api.permissions import SERVICE_DECIDES
 from tenants.api.schema import documented
-from tenants.api.serializers import Flag, Input, OptionalText, Secret, Text, Time
+from tenants.api.serializers import Flag, Input, OptionalText, PrefixedId, Secret, Text, Time
 from users.credentials import tokens
 from users.credentials.api.auth import Tokens
 from users.models.sso import SsoRefusal
@@ -27,7 +27,9 @@ class SsoShape(serializers.Serializer):
     domains = serializers.ListField(child=serializers.CharField())
     create_users = serializers.BooleanField()
     trust_domains = serializers.BooleanField()
+    trust_unverified = serializers.BooleanField()
     front_end_uris = serializers.ListField(child=serializers.CharField())
+    created_by = PrefixedId("usr", help_text="Who last gave the secret.")
     checked_at = Time(allow_null=True)
     proven_at = Time(allow_null=True)
 
@@ -46,6 +48,7 @@ class SsoSettings(Input):
     domains = TextList(required=False, help_text="Your email domains.")
     create_users = Flag(required=False, help_text="Create people of these domains when they first sign in.")
     trust_domains = Flag(required=False, help_text="Match addresses there that the provider leaves unmarked.")
+    trust_unverified = Flag(required=False, help_text="Match them even if they are marked as not verified.")
     front_end_uris = TextList(required=False, help_text="Where one-time codes may be sent.")
 
 

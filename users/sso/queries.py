@@ -19,6 +19,15 @@ def connection_of(actor: Actor) -> SsoConnection:
     return connection
 
 
+def maker_of(actor: Actor, connection: SsoConnection) -> User | None:
+    """None also for a super_admin of another organization, unless the actor may see them."""
+    return (
+        User.objects.visible_to(actor).filter(pk=connection.created_by).first()
+        if connection.created_by
+        else None
+    )
+
+
 def usable_connection(organization: str) -> SsoConnection | None:
     """For visitors, who name the organization by its slug."""
     found = find_organization(organization)

@@ -23,6 +23,8 @@ CLOCK_LEEWAY_SECONDS = 120
 
 # The libraries raise the built-in exceptions for a header or claim of an unexpected type.
 _UNREADABLE = (errors.JoseError, ValueError, TypeError, LookupError, AttributeError, RecursionError)
+# Room for a chain of certificates.
+_MAX_HEADER_LENGTH = 32_768
 _SUBJECT = re.compile(r"[^\x00-\x1f\ud800-\udfff]{1,255}")
 
 
@@ -74,6 +76,9 @@ def userinfo(connection: SsoConnection, assertion: Assertion) -> dict[str, Any]:
     claims = fetch(
         "The userinfo endpoint", url, headers={"Authorization": f"Bearer {assertion.access_token}"}
     )
+    # AD FS sends only a subject, which tells us nothing.
+    if claims.keys() <= {"sub"}:
+        return {}
     if claims.get("sub") != assertion.subject:
         raise InvalidToken("The userinfo endpoint described someone other than the ID token's subject.")
     return claims
@@ -123,6 +128,7 @@ def _verify_signature(connection: SsoConnection, id_token: str) -> jwt.Token:
         with suppress(*_UNREADABLE):
             keys.append(import_key(published))
     registry = JWSRegistry(algorithms=ALGORITHMS, strict_check_header=False)
+    registry.max_header_length = _MAX_HEADER_LENGTH
     try:
         return jwt.decode(id_token, KeySet(keys), registry=registry)
     except _UNREADABLE:

@@ -17,13 +17,15 @@ BASIC, POST = "client_secret_basic", "client_secret_post"
 WELL_KNOWN = "/.well-known/openid-configuration"
 
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
+_TRY_LATER = (408, 429, 502, 503, 504)
 _URL = re.compile(r"https?://[\w.:\[\]-]+([/?][\w.~:/?@!$&'()*+,;=%-]*)?", re.ASCII)
 
 
 class ProviderFailed(Exception):
-    def __init__(self, message: str, *, client_refused: bool = False) -> None:
+    def __init__(self, message: str, *, client_refused: bool = False, is_outage: bool = False) -> None:
         super().__init__(message)
         self.client_refused = client_refused
+        self.is_outage = is_outage
 
 
 def clean_secure_url(value: object, max_length: int = 1000) -> str:
@@ -82,7 +84,9 @@ def fetch(what: str, url: str, method: str = "GET", **options: Any) -> dict[str,
             session.headers["Accept"] = "application/json"
             response = session.request(method, url, **options)
     except (requests.RequestException, ValueError) as error:
-        raise ProviderFailed(f"{what} at {url} could not be reached. {outbound.explain(error)}") from None
+        raise ProviderFailed(
+            f"{what} at {url} could not be reached. {outbound.explain(error)}", is_outage=True
+        ) from None
     try:
         body = orjson.loads(response.content)
     except orjson.JSONDecodeError:
@@ -92,6 +96,7 @@ def fetch(what: str, url: str, method: str = "GET", **options: Any) -> dict[str,
         raise ProviderFailed(
             f"{what} at {url} answered with status {response.status_code}. {error_text(said)}".strip(),
             client_refused=response.status_code == 401 or said.get("error") == "invalid_client",
+            is_outage=response.status_code in _TRY_LATER,
         )
     if not isinstance(body, dict):
         raise ProviderFailed(f"{what} at {url} did not answer with a JSON object.")

@@ -15,7 +15,7 @@ from tenants.values import Cleaner, clean_fields, clean_flag, clean_required_tex
 from users.access import sso_requirement
 from users.models import Session
 from users.models.sso import SsoAttempt, SsoCode, SsoConnection, SsoIdentity, SsoRefusal
-from users.people.values import is_domain
+from users.people.values import clean_domain
 from users.sso.oidc import provider
 from users.sso.queries import connection_of, fallback_admins
 
@@ -32,10 +32,7 @@ def _clean_issuer(value: object) -> str:
 
 
 def _clean_domain(value: object) -> str:
-    domain = clean_required_text(value, 253).lower().removeprefix("@")
-    if not is_domain(domain):
-        raise ValueError("Must be a domain such as example.com.")
-    return domain
+    return clean_domain(clean_required_text(value, 253).removeprefix("@"))
 
 
 def _clean_list(value: object, clean: Callable[[object], str]) -> list[str]:
@@ -59,6 +56,7 @@ _CLEANERS: dict[str, Cleaner] = {
     "domains": partial(_clean_list, clean=_clean_domain),
     "create_users": clean_flag,
     "trust_domains": clean_flag,
+    "trust_unverified": clean_flag,
     "front_end_uris": partial(_clean_list, clean=provider.clean_secure_url),
 }
 
@@ -128,6 +126,8 @@ def _store(
     if "issuer" in changes or "client_id" in changes:
         connection.proven_at = None
         SsoAttempt.objects.within(actor.organization_id).delete()
+    if connection.is_google and not connection.domains and changes.keys() & {"issuer", "domains"}:
+        raise Invalid.field("domains", "List your Google Workspace domains. Only their accounts can sign in.")
     _check(connection, newly_required="required" in changes)
     if connection.pk and ("issuer" in changes or ("enabled" in changes and not connection.enabled)):
         details["sessions_ended"] = _end_sso_sessions(actor)
@@ -147,7 +147,9 @@ def _locked_connection(actor: Actor) -> SsoConnection:
 
 
 def _check(connection: SsoConnection, *, newly_required: bool) -> None:
-    if (connection.create_users or connection.trust_domains) and not connection.domains:
+    if (
+        connection.create_users or connection.trust_domains or connection.trust_unverified
+    ) and not connection.domains:
         raise Invalid.field("domains", "List at least one domain to create people for, or to trust.")
     if not connection.required:
         return

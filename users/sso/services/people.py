@@ -1,7 +1,6 @@
 """Decides who in the organization an account at the provider stands for."""
 
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import Any
 
 from django.db import IntegrityError, transaction
@@ -13,18 +12,17 @@ from users import roles
 from users.access.actions import Action
 from users.mail import services as mail
 from users.models import Session, User
+from users.models.feed import OtherAddress
 from users.models.sso import SsoCode, SsoConnection, SsoIdentity
 from users.people.fields import PROFILE_CLEANERS
 from users.people.queries import UserId, get_user
-from users.people.services import confirmation, creation
-from users.people.values import clean_email
+from users.people.services import addresses, confirmation, creation
 from users.sso.oidc import flow
-from users.sso.oidc.provider import ProviderFailed
 from users.sso.queries import identity_of
+from users.sso.services import claims, earlier_holders
 from users.sso.services.refusals import Reason, SsoRefused
+from users.text import given_name
 
-# Entra ID sends no email_verified. Its optional xms_edov says that the tenant owns the address's domain.
-_VERIFIED_CLAIMS = ("email_verified", "xms_edov")
 _PROFILE_CLAIMS = {
     "first_name": "given_name",
     "last_name": "family_name",
@@ -34,19 +32,15 @@ _PROFILE_CLAIMS = {
 }
 
 
-@dataclass(frozen=True)
-class _Address:
-    email: str
-    # None when the provider does not say.
-    verified: bool | None
-
-
 def identify(origin: Origin, connection: SsoConnection, assertion: flow.Assertion) -> User:
     """Never call this inside a transaction: a first sign-in waits for the provider."""
-    if user := _linked_user(connection, assertion.subject):
+    user = _linked_user(connection, assertion.subject)
+    claims.require_workspace(connection, assertion, is_linked=user is not None)
+    if user:
+        _note_address(user, claims.reported_address(connection, assertion))
         return user
-    sources = _all_claims(connection, assertion)
-    email = _vouched_email(connection, _address(sources))
+    sources = claims.all_claims(connection, assertion)
+    email = claims.vouched_email(connection, sources)
     try:
         return _link(origin, connection, assertion.subject, email, sources)
     except (IntegrityError, EmailTaken):
@@ -90,67 +84,23 @@ def _linked_user(connection: SsoConnection, subject: str) -> User | None:
     return identity.user
 
 
-def _all_claims(connection: SsoConnection, assertion: flow.Assertion) -> list[dict[str, Any]]:
-    """Okta keeps email_verified and most of the profile out of the ID token."""
-    try:
-        return [assertion.claims, flow.userinfo(connection, assertion)]
-    except ProviderFailed:
-        address = _address([assertion.claims])
-        if address is None or address.verified is None:
-            raise
-        return [assertion.claims]
-
-
-def _address(sources: list[dict[str, Any]]) -> _Address | None:
-    given = next((claims["email"] for claims in sources if claims.get("email")), "")
-    try:
-        email = clean_email(given)
-    except ValueError:
-        return None
-    # Lower-casing turns the Kelvin sign into k, which would let one mailbox pass for another.
-    if email.isascii() and not given.isascii():
-        return None
-    marks = [
-        (str(claims[name]).lower() in ("true", "1"), claims.get("email") == given)
-        for claims in sources
-        for name in _VERIFIED_CLAIMS
-        if claims.get(name) is not None
-    ]
-    # Any "not verified" counts. A "verified" counts only if the same set of claims holds this address.
-    if not all(verified for verified, _ in marks):
-        return _Address(email, False)
-    return _Address(email, any(beside for _, beside in marks) or None)
-
-
-def _vouched_email(connection: SsoConnection, address: _Address | None) -> str:
-    if address is None:
-        explanation = "The provider sent no usable email claim. Give this person an address there."
-        raise SsoRefused(Reason.UNVERIFIED_EMAIL, explanation)
-    if address.verified is False:
-        explanation = (
-            "The provider says that this address is not verified. "
-            "authentik says so of everyone until its email scope mapping is changed."
-        )
-    elif address.verified or (connection.trust_domains and _is_listed(connection, address.email)):
-        return address.email
-    else:
-        explanation = (
-            "The provider does not say whether this address is verified. In Entra ID, add the optional "
-            "claim xms_edov. Or list the domain here and trust the listed domains."
-        )
-    raise SsoRefused(Reason.UNVERIFIED_EMAIL, explanation, email=address.email)
-
-
-def _is_listed(connection: SsoConnection, email: str) -> bool:
-    return email.rpartition("@")[2] in connection.domains
+def _note_address(user: User, address: claims.Address | None) -> None:
+    """A leaver's file may use it. One that anybody could have typed must not draw a colleague's row to them."""
+    if address is None or address.email == user.email:
+        return
+    others = User.objects.within(user.organization_id).filter(email=address.email)
+    known = OtherAddress.objects.within(user.organization_id).filter(email=address.email).exclude(user=user)
+    if address.verified or not (others.exists() or known.exists()):
+        addresses.note_reported(user, address.email)
 
 
 @transaction.atomic
 def _link(
-    origin: Origin, connection: SsoConnection, subject: str, email: str, sources: list[dict[str, Any]]
+    origin: Origin, connection: SsoConnection, subject: str, email: str, sources: claims.Sources
 ) -> User:
     provider = Actor(connection.organization, origin, permissions=("users:write",))
     user = User.objects.within(connection.organization_id).filter(email=email).first()
+    earlier_holders.refuse_former_link(connection, subject, email, user)
     user = user or _create(provider, connection, email, sources)
     refuse_if_barred(user)
     client = {"issuer": connection.issuer, "client_id": connection.client_id}
@@ -166,6 +116,9 @@ def _link(
         raise SsoRefused(Reason.ALREADY_LINKED, explanation, user=user)
     if user.email_is_unconfirmed:
         raise SsoRefused(Reason.ACCOUNT_BARRED, confirmation.UNCONFIRMED, user=user)
+    profile = _profile(sources)
+    name = given_name(profile.get("first_name", ""), profile.get("display_name", ""))
+    earlier_holders.refuse_earlier_name(user, name)
     SsoIdentity(organization=connection.organization, user=user, subject=subject, **client).save()
     audit.record(provider, "user.sso_linked", user, details={"issuer": connection.issuer})
     if user.role_id in roles.ADMIN_ROLES:
@@ -173,17 +126,22 @@ def _link(
     return user
 
 
-def _create(provider: Actor, connection: SsoConnection, email: str, sources: list[dict[str, Any]]) -> User:
-    if not (connection.create_users and _is_listed(connection, email)):
+def _create(provider: Actor, connection: SsoConnection, email: str, sources: claims.Sources) -> User:
+    if not (connection.create_users and claims.is_listed(connection, email)):
         cause = "its domain is not listed" if connection.create_users else "sign-in does not create people"
         explanation = f"Nobody in this organization has this address, and {cause}."
         raise SsoRefused(Reason.NO_ACCOUNT, explanation, email=email)
-    values = {"email": email, "role": roles.USER}
+    earlier_holders.refuse_leavers_address(connection.organization_id, email)
+    values = {"email": email, "role": roles.USER, **_profile(sources)}
+    return creation.create_users(actor=provider, people=[values], details={"via": "single sign-on"})[0]
+
+
+def _profile(sources: claims.Sources) -> dict[str, Any]:
+    values = {}
     for name, claim in _PROFILE_CLAIMS.items():
         # An odd name or locale is no reason to keep someone out.
         with suppress(ValueError):
-            given = next((claims[claim] for claims in sources if claims.get(claim)), None)
-            values[name] = PROFILE_CLEANERS[name](given)
+            values[name] = PROFILE_CLEANERS[name](claims.first_claim(sources, claim))
     if values.get("display_name") == f"{values.get('first_name', '')} {values.get('last_name', '')}".strip():
         del values["display_name"]
-    return creation.create_users(actor=provider, people=[values], details={"via": "single sign-on"})[0]
+    return values
