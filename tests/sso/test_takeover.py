@@ -6,8 +6,6 @@ from tests.feeds.scim.provider import Provider, op, url
 from tests.sso.outcomes import admitted, refused
 from tests.support.cast import PASSWORD, data
 from tests.support.commands import run
-from users.attention import services as attention
-from users.models.attention import AttentionItem
 
 NEW = "elsewhere@acme.example"
 SHARED = "j.smith@acme.example"
@@ -77,8 +75,8 @@ def test_an_admin_can_allow_the_same_provider_account_even_after_saying_no(acme,
     for choice in ("dismiss", "allow"):
         for _ in range(2):
             refused(provider.sign_in(acme, SHARED), acme, "earlier_holder")
-        item = AttentionItem.objects.within(acme.id).get(kind="earlier_sign_on", settled_at=None)
-        attention.settle(actor=acme.operator, item_id=item.public_id, choice=choice)
+        [item] = [each for each in data(acme.api().get("/v1/attention")) if each["kind"] == "earlier_sign_on"]
+        data(acme.api().post(f"/v1/attention/{item['id']}", {"choice": choice}))
     assert admitted(provider.sign_in(acme, SHARED)).public_id == jane["id"]
 
 
