@@ -11,6 +11,7 @@ from tests.support.account import NEW_PASSWORD, ask_for_reset, enroll, use_link
 from tests.support.browser import signed_in_client
 from tests.support.cast import PASSWORD, Api, data, error
 from tests.support.commands import run
+from users.credentials.services import api_keys
 from users.models import SignInFailures
 from users.people.services import lifecycle
 from users.teams import services as teams
@@ -63,7 +64,12 @@ def through_api_and_mail(acme, api, mailbox):
     enroll(Api(data(session)["access_token"]))
     error(acme.login(her, NEW_PASSWORD), 401, "invalid_credentials")
     data(api.patch(f"/v1/users/{her_id}", {"email": LAST, "last_name": "Örnbrandt"}))
-    team = data(api.post("/v1/teams", {"name": "Zéphyrine Quillon's team"}, Idempotency_Key="team"), 201)
+    team = data(
+        api.post(
+            "/v1/teams", {"name": "Hives", "description": "Zéphyrine Quillon's team"}, Idempotency_Key="team"
+        ),
+        201,
+    )
     data(api.post(f"/v1/teams/{team['id']}/members", {"user_id": her_id}, Idempotency_Key="member"), 201)
     data(api.put(f"/v1/users/{her_id}/offboarding", {"at": 32503680000, "reason": "To be a beekeeper"}))
     return acme.users.get(email=LAST), new
@@ -86,7 +92,7 @@ def through_providers(acme, her):
 
 
 def in_other_peoples_words(acme, api):
-    about_her = {"bio": "I cover for ZÉPHYRINE.", "department": "Office of Zéphyrine Quillon"}
+    about_her = {"bio": "I cover for ZÉPHYRINE, in the office of Zéphyrine Quillon."}
     data(api.patch(f"/v1/users/{acme.agent.public_id}", about_her))
     data(
         api.put(
@@ -208,9 +214,104 @@ def test_a_name_that_is_also_a_role_or_a_team_damages_nothing(acme):
     assert data(acme.api().get(f"/v1/teams/{team.public_id}"))["name"] == "Help Desk"
 
 
-def test_two_people_can_be_erased_from_teams_named_alike(acme):
+def test_teams_keep_their_names_and_lose_the_mentions_in_their_descriptions(acme):
     for name in ("Ann Lee", "Bob Ray"):
-        teams.create_team(actor=acme.operator, values={"name": f"Team {name}"})
+        values = {"name": f"Team {name}", "description": f"Led by {name}"}
+        team = teams.create_team(actor=acme.operator, values=values)
         erase(acme, acme.add("someone@acme.example", display_name=name))
-    assert tables_that_match(re.compile("ann lee|bob ray", re.IGNORECASE)) == {}
+        shown = data(acme.api().get(f"/v1/teams/{team.public_id}"))
+        assert (shown["name"], shown["description"]) == (f"Team {name}", "Led by [erased]")
+        assert acme.events(target_id=team.public_id).get().changes["name"]["new"] == f"Team {name}"
+    assert tables_that_match(re.compile("by ann lee|by bob ray", re.IGNORECASE)) == {}
     assert run("verify_audit", "--organization", "acme").status == 0
+
+
+def test_no_record_about_a_colleague_with_a_longer_name_changes(acme, receiver):
+    receiver.subscribe(acme)
+    api, scim = acme.api(), Provider(acme)
+    ann = acme.add("ann@acme.example", first_name="Ann", last_name="Lee")
+    names = {"first_name": "Mary Ann", "last_name": "Lee", "display_name": "Mary Ann Lee"}
+    new = {"email": "mary.ann.lee@acme.example", "department": "Ann Lee Institute", **names}
+    mary = data(api.post("/v1/users", new, Idempotency_Key="mary"), 201)
+    scim.change(mary, op("add", "name.formatted", "Ms Mary Ann Lee"), op("add", "nickName", "Ann Lee II"))
+    scim.user(
+        "report@acme.example", {ENTERPRISE: {"manager": {"value": mary["id"], "displayName": "Mary Ann Lee"}}}
+    )
+    import_file("Email,Display name,Department\njo@acme.example,Jo Ann Lee,Ann Lee Hall\n", "--apply")
+    import_file("Email,Display name,Department\njo@acme.example,Jo Ray,Sales\n", "--apply")
+    data(api.post("/v1/teams", {"name": "Ann Lee Fans"}, Idempotency_Key="team"), 201)
+    theirs = re.compile(r"mary.ann.lee|jo ann lee|ann lee (institute|hall|fans|ii)", re.IGNORECASE)
+    before = {table: sorted(map(repr, rows)) for table, rows in tables_that_match(theirs).items()}
+
+    erase(acme, ann)
+
+    assert {table: sorted(map(repr, rows)) for table, rows in tables_that_match(theirs).items()} == before
+    assert len(before) >= 8
+
+
+def test_in_a_sentence_the_longer_names_of_others_stay(acme):
+    acme.add("mary.ann.lee@acme.example", first_name="Mary Ann", last_name="Lee", department="Ann Lee Hall")
+    ann = acme.add("ann@acme.example", first_name="Ann", last_name="Lee")
+    theirs = "Mary Ann Lee (mary.ann.lee@acme.example) of Ann Lee Hall took over from"
+    assert reason_after_erasing(acme, ann, f"{theirs} Ann Lee") == f"{theirs} [erased]"
+
+
+def test_what_providers_sent_about_her_goes_from_what_others_wrote(acme, settings):
+    settings.ITSM_BASE_URL, settings.ITSM_OUTBOUND_ALLOW = "http://testserver", ["127.0.0.1"]
+    scim = Provider(acme)
+    office, desk = (
+        {"type": "work", "streetAddress": "1 Factory Road"},
+        {"type": "work", "value": "020 7000 1111"},
+    )
+    home = {"type": "home", "streetAddress": "12 Elm Street", "locality": "Leeds", "postalCode": "LS1 4AB"}
+    her = scim.user(
+        "alee",
+        {ENTERPRISE: {"employeeNumber": "701984"}},
+        externalId="00u1abcd",
+        name={"givenName": "Ann", "familyName": "Lee"},
+        emails=[
+            {"type": "work", "value": "ann@acme.example"},
+            {"type": "home", "value": "bee@bücher.example"},
+        ],
+        phoneNumbers=[{"type": "mobile", "value": "+44 7700 900123"}, desk],
+        addresses=[home, office],
+    )
+    scim.change(
+        her,
+        op("replace", "externalId", "42"),
+        op("replace", 'phoneNumbers[type eq "mobile"].value', "555-0199"),
+    )
+    manager = {ENTERPRISE: {"manager": {"value": "42", "displayName": "The boss"}}}
+    report = scim.user("report@acme.example", manager, phoneNumbers=[desk], addresses=[office])
+    with running_provider() as provider:
+        provider.connect(acme)
+        provider.sign_in(acme, "ann@acme.example", sub="auth0|77xy")
+    hers = [
+        *(
+            "ALEE",
+            "701984",
+            "00u1abcd",
+            "auth0|77xy",
+            "bee@xn--bcher-kva.example",
+            "12 Elm Street, Leeds LS1 4AB",
+        ),
+        *("+447700900123", "07700 900 123", "+44 (0)7700-900123", "555 0199"),
+    ]
+    alike = "42; 7019845; 3.701984; Kalee; Leeds; 112 Elm Street; 1 Factory Road; 020 7000 1111; 555-01990"
+    assert scim.find(f'{ENTERPRISE}:manager.value eq "42"') == [report["id"]]
+
+    reason = reason_after_erasing(acme, scim.account(her), "; ".join([*hers, alike]))
+
+    assert reason == "[erased]; " * len(hers) + alike
+    after = scim.read(report)
+    assert (after["phoneNumbers"], after["addresses"]) == (report["phoneNumbers"], report["addresses"])
+    assert after[ENTERPRISE]["manager"]["value"] == "[erased]"
+    assert scim.find(f'{ENTERPRISE}:manager.value eq "42"') == []
+
+
+def test_the_name_of_a_key_is_free_text(acme):
+    ann = acme.add("ann@acme.example", first_name="Ann", last_name="Lee")
+    key = {"name": "For Ann Lee", "user_id": acme.api_service.public_id}
+    api_keys.create_api_key(actor=acme.operator, scopes=["read"], **key)
+    erase(acme, ann)
+    assert tables_that_match(re.compile("Ann Lee")) == {}

@@ -1,3 +1,4 @@
+import re
 from collections.abc import Iterable
 from datetime import UTC, datetime
 from typing import Any, ClassVar, NoReturn
@@ -9,6 +10,7 @@ from django.core.exceptions import PermissionDenied
 from django.db import models
 from django.db.models import Q, Value
 from django.db.models.functions import Coalesce
+from django.utils.module_loading import import_string
 from django.utils.timezone import now
 
 from tenants.actor import Actor
@@ -21,6 +23,10 @@ from users.text import caseless, fold, shown_name
 # People who never signed in sort before everyone else, on both databases.
 LAST_LOGIN_ORDER = Coalesce("last_login_at", Value(datetime(1970, 1, 1, tzinfo=UTC)))
 NO_PASSWORD = "!"
+# Thai, Lao, Tibetan, Burmese, Khmer, Chinese, Japanese and Korean.
+_UNSPACED = re.compile(
+    r"[\u0e00-\u109f\u1780-\u17ff\u3005-\u9fff\uac00-\ud7af\uf900-\ufaff\U00020000-\U0003ffff]+"
+)
 
 
 class Role(models.Model):
@@ -163,7 +169,7 @@ class User(OwnedResource, AbstractBaseUser):
 
     def clean(self) -> None:
         """Django's version would copy the address into USERNAME_FIELD, which is the id."""
-        self.email = (self.email or "").strip().lower()
+        self.email = import_string("users.people.values.respell")(self.email or "")
 
     def check_password(self, raw_password: str | None) -> bool:
         """Only compares. Django's version saves a newer hash, which here the sign-in service does."""
@@ -208,11 +214,19 @@ class User(OwnedResource, AbstractBaseUser):
 
     def derived_columns(self) -> dict[str, str]:
         words = fold(f"{self.display_name} {self.first_name} {self.last_name} {self.email}").split()
+        words += _joined(self.display_name) + _joined(f"{self.first_name} {self.last_name}")
         return {
             "search_text": " ".join(dict.fromkeys(words)),
             "sort_name": fold(self.name)[:100],
             "department_key": caseless(self.department),
         }
+
+
+def _joined(name: str) -> list[str]:
+    """A name in a script without spaces as it is written there, with the family name at either end."""
+    if name.isascii() or len(parts := _UNSPACED.findall(fold(name))) < 2:
+        return []
+    return ["".join(parts), "".join([parts[-1], *parts[:-1]])]
 
 
 def unchecked_user() -> Any:

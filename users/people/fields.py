@@ -27,7 +27,7 @@ class Field:
     exported: bool = True
     # Erasure puts a personal field back to the model's default.
     personal: bool = True
-    # Whether it may quote other people, whose erasure must then look here.
+    # Whether it may quote other people, whose erasure must then look here. Never for a name or a department.
     free_text: bool = False
     # Column headers besides its name, the preferred one first. The long lists are in batches/files/headers.py.
     headers: tuple[str, ...] = ()
@@ -66,11 +66,10 @@ FIELDS = (
     Field(
         "display_name",
         _OWN,
-        free_text=True,
         hint="Shown in place of the first and last name.",
         autocomplete="nickname",
     ),
-    Field("department", _OWN, max_length=150, free_text=True, scim=(SCIM_ENTERPRISE, "department")),
+    Field("department", _OWN, max_length=150, scim=(SCIM_ENTERPRISE, "department")),
     Field("bio", _OWN, max_length=5000, multiline=True, free_text=True),
     Field(
         "locale",

@@ -20,6 +20,8 @@ from users.models import AccountLink, User, UserCount
 from users.models.user import LAST_LOGIN_ORDER
 from users.people import queries
 from users.people.queries import require_list, users
+from users.people.twins import everyone_at
+from users.people.values import part_spellings, visible
 from users.text import caseless, fold
 
 SORT_KEYS = {
@@ -120,7 +122,7 @@ def matching(actor: Actor, criteria: Criteria) -> QuerySet[User]:
     require_list(actor)
     rows = _Slice.of(criteria).users(**_slot_values(actor.organization_id, criteria))
     if criteria.email:
-        rows = rows.filter(email=criteria.email.strip().lower())
+        rows = rows & everyone_at(actor.organization_id, criteria.email)
     if criteria.team:
         rows = rows.filter(memberships__team=criteria.team)
     if criteria.updated_since:
@@ -132,12 +134,18 @@ def search(actor: Actor, rows: QuerySet[User], text: str) -> QuerySet[User]:
     indexed = (
         connection.vendor == "postgresql" and organization_size(actor.organization_id) > SMALL_ORGANIZATION
     )
-    for word in dict.fromkeys(fold(text).split()):
-        if indexed:
-            rows = rows.filter(search_text__contains=word)
-        else:
-            rows = rows.filter(GreaterThan(StrIndex("search_text", Value(word)), 0))
+    for word in dict.fromkeys(word for word in text.split() if visible(word)):
+        found = Q()
+        for form in sorted({fold(each) for each in part_spellings(word)}):
+            found |= Q(*(_has(part, indexed=indexed) for part in form.split()))
+        rows = rows.filter(found)
     return rows
+
+
+def _has(word: str, *, indexed: bool) -> Q:
+    return (
+        Q(search_text__contains=word) if indexed else Q(GreaterThan(StrIndex("search_text", Value(word)), 0))
+    )
 
 
 def organization_size(organization_id: str) -> int:

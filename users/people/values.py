@@ -87,6 +87,17 @@ def spellings(text: str) -> set[str]:
     return found
 
 
+def part_spellings(text: str) -> set[str]:
+    """Text to search for as it was typed, and as it would be stored if it is an address or the end of one."""
+    found = {text, visible(text)}
+    with suppress(ValueError):
+        found.add(clean_email(text))
+    start, at, domain = text.rpartition("@")
+    with suppress(ValueError):
+        found.add(start + at + clean_domain(domain))
+    return found - {""}
+
+
 def visible(text: str) -> str:
     return text if text.isascii() else _INVISIBLE.sub("", text)
 

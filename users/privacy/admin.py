@@ -15,6 +15,7 @@ from users.console.fields import ActorForm
 from users.console.visitor import actor_of
 from users.models import User
 from users.people.admin.registry import confirm_action, user_action
+from users.people.values import respell
 from users.privacy.services import data_export, erasure
 
 
@@ -46,7 +47,7 @@ def erase(request: HttpRequest, users: QuerySet[User]) -> HttpResponse:
     erasure.check_erasable(user)
 
     def perform(values: dict[str, Any]) -> None:
-        if values["email"].lower() != user.email:
+        if respell(values["email"]) != respell(user.email):
             raise Invalid.field("email", "That is not this person's address.")
         erasure.erase_user(actor=actor_of(request), user_id=user.id)
         messages.success(request, "Their data was erased. An anonymous record remains.")

@@ -7,7 +7,6 @@ from users import hooks
 from users.models import Membership, Team, User
 from users.privacy.records import records
 from users.teams import services
-from users.text import caseless
 
 hooks.start_afresh.register(Membership)(services.leave_all_teams)
 hooks.erase.register(Membership)(services.leave_all_teams)
@@ -21,10 +20,7 @@ def _teams(actor: Actor, user: User) -> list[dict[str, Any]]:
 
 def _save_team(team: Team, values: dict[str, Any]) -> None:
     vars(team).update(values)
-    others = Team.objects.within(team.organization_id).exclude(pk=team.pk)
-    if others.filter(name_key=caseless(team.name)).exists():
-        team.name = f"{team.name[:200]} {team.id}"
     services.touch(team)
 
 
-hooks.free_text[Team] = hooks.FreeText(("name", "description"), _save_team)
+hooks.free_text[Team] = hooks.FreeText(("description",), _save_team)

@@ -2,11 +2,23 @@ from typing import Any
 
 from tenants.actor import Actor
 from users import hooks
+from users.attention import duplicates  # noqa: F401 (it registers its choices)
 from users.models import User
 from users.models.scim import ScimRefusal, ScimUser, ScimValue
+from users.people.fields import SCIM_ENTERPRISE
+from users.privacy.mentions import ERASED
+from users.privacy.queries import identifiers_of
+from users.text import caseless
+
+
+def _save_value(row: ScimValue, values: dict[str, Any]) -> None:
+    if row.path.startswith("name.") or row.path == "nickName":
+        return
+    ScimValue.objects.within(row.organization_id).filter(pk=row.pk).update(**values)
+
 
 hooks.free_text[ScimUser] = hooks.FreeText(("document", "synced"))
-hooks.free_text[ScimValue] = hooks.FreeText(("value",))
+hooks.free_text[ScimValue] = hooks.FreeText(("value",), _save_value)
 
 
 def data_held_on(user: User) -> dict[str, Any] | None:
@@ -33,4 +45,8 @@ def _export(actor: Actor, user: User) -> dict[str, Any] | None:
 
 @hooks.erase.register(ScimUser, ScimValue)
 def _forget(actor: Actor, user: User) -> None:
+    # An id that is too short to look for in text still means them where it names a manager.
+    ids = [caseless(each) for each in identifiers_of(user).ids]
+    managers = ScimValue.objects.within(user.organization_id).filter(path=f"{SCIM_ENTERPRISE}:manager.value")
+    managers.filter(value__in=ids).update(value=ERASED)
     forget_person(user)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from typing import Any
+from uuid import UUID
 
 from django.conf import settings
 from django.db.models import BooleanField, ExpressionWrapper, Q, QuerySet
@@ -12,6 +13,8 @@ from users.models import ApiKey, Team, User
 from users.models.scim import ScimRefusal, ScimUser
 from users.people.listing import Criteria, matching, organization_size
 from users.people.queries import users
+from users.people.twins import named_by
+from users.people.values import respell, spellings
 from users.text import caseless
 
 # Bounds the rows and audit entries that a request holds in memory.
@@ -62,10 +65,20 @@ def link_of(user: User) -> ScimUser:
 
 def with_user_name(actor: Actor, user_name: str) -> QuerySet[User]:
     """The user with this userName, or else one who has no userName and has it as their address."""
-    links = ScimUser.objects.within(actor.organization_id).filter(user_name_key=caseless(user_name))
-    if user_ids := list(links.values_list("user_id", flat=True)):
-        return users(actor).filter(pk__in=user_ids)
-    return users(actor).filter(email=user_name.strip().lower(), scim__user_name_key=None)
+    return users(actor).filter(pk__in=ids_with_user_name(actor.organization_id, user_name))
+
+
+def ids_with_user_name(organization_id: str, user_name: str) -> list[UUID]:
+    """At most one. A userName is kept as it was sent, so one that is an address may be stored in any spelling."""
+    links = ScimUser.objects.within(organization_id)
+    keys = {caseless(each) for each in (user_name, *spellings(user_name))}
+    named = dict(links.filter(user_name_key__in=keys).values_list("user_name_key", "user_id"))
+    if exact := named.get(caseless(user_name)):
+        return [exact]
+    user = named_by(User.objects.within(organization_id).select_related("scim"), user_name)
+    if user and respell(link_of(user).user_name or user.email) == respell(user_name):
+        return [user.id]
+    return sorted(named.values())[:1]
 
 
 def scim_keys(actor: Actor) -> list[Any]:

@@ -1,4 +1,4 @@
-"""Takes an erased person's names and addresses out of records that are about something else."""
+"""Takes an erased person's names and identifiers out of records that are about something else."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any, TypeVar
@@ -9,7 +9,7 @@ from django.db.models import Q, QuerySet
 from django.db.models.functions import Cast, Collate, Lower
 
 from tenants.db.bulk import chunks
-from tenants.models import IdempotencyRecord, Owned
+from tenants.models import AuditEvent, IdempotencyRecord, Owned
 from users import hooks
 from users.models import User
 from users.privacy.mentions import Mentions
@@ -54,6 +54,10 @@ def _without(mentions: Mentions, row: models.Model, column: str) -> Any:
     value = getattr(row, column)
     if column == "body" and value:
         return orjson.dumps(mentions.remove(orjson.loads(value))).decode()
+    if isinstance(row, AuditEvent):
+        return mentions.remove(value, column, about=row.target_id)
+    if column == "message":
+        mentions = mentions.sparing([each for each in vars(row).values() if isinstance(each, dict)])
     cleaned = mentions.remove(value, column)
     limit = getattr(row._meta.get_field(column), "max_length", None)
     return cleaned[:limit] if limit else cleaned

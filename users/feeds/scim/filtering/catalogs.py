@@ -1,6 +1,6 @@
 """Where each attribute that can be filtered or sorted on is stored."""
 
-from functools import partial
+from functools import cache, partial
 
 from django.db.models import CharField, Exists, OuterRef, Q, QuerySet, Value
 from django.db.models.functions import Coalesce, Concat, NullIf, Trim
@@ -12,6 +12,7 @@ from users.feeds.scim.documents.mapping import is_searchable, role_named
 from users.feeds.scim.documents.schemas import ENTERPRISE, GROUP, USER, part_of, path_of
 from users.feeds.scim.filtering.columns import (
     EVERY_ROW,
+    Address,
     Column,
     Constant,
     ExactText,
@@ -20,15 +21,16 @@ from users.feeds.scim.filtering.columns import (
     Identifier,
     Text,
     Time,
+    UserName,
 )
 from users.feeds.scim.filtering.filters import Catalog, Source
-from users.feeds.scim.queries import hidden
+from users.feeds.scim.queries import hidden, ids_with_user_name
 from users.models import Membership, User
 from users.models.scim import ScimGroup, ScimUser, ScimValue
 from users.people.fields import FIELDS
 from users.people.values import PLACEHOLDER_SUFFIX
 
-_EMAIL = FoldedText("email", str.lower)
+_EMAIL = Address("email", str.lower)
 _TIMES = {"meta.created": Time("created_at"), "meta.lastModified": Time("updated_at")}
 _USER_COLUMNS: dict[str, Column] = {
     "id": Identifier("id", "usr"),
@@ -79,9 +81,10 @@ def _user_sources(organization_id: str, chain: list[Attribute], part: str) -> li
             # An address stands in for a userName, unless the provider has given that name to someone else.
             unclaimed = ~Exists(links.filter(user_name_key=OuterRef("email")))
             unnamed = people.filter(unclaimed, scim__user_name_key=None)
+            find = cache(partial(ids_with_user_name, organization_id))
             return [
-                Source(links, "user", {"value": FoldedText("user_name_key")}),
-                Source(unnamed, "pk", {"value": _EMAIL}),
+                Source(links, "user", {"value": UserName(FoldedText("user_name_key"), find)}),
+                Source(unnamed, "pk", {"value": UserName(_EMAIL, find)}),
             ]
         case "externalId", "value":
             return [Source(links, "user", {"value": ExactText("external_id")})]
@@ -121,7 +124,8 @@ def _sent_values(organization_id: str, chain: list[Attribute], part: str) -> lis
         chain = [*chain, inner]
     if not is_searchable(chain):
         return []
-    return [Source(rows.filter(path=path_of(chain)), "user", {part: FoldedText("value"), **labels})]
+    column = Address("value") if attribute.name == "emails" else FoldedText("value")
+    return [Source(rows.filter(path=path_of(chain)), "user", {part: column, **labels})]
 
 
 def _group_sources(organization_id: str, chain: list[Attribute], part: str) -> list[Source]:

@@ -13,6 +13,7 @@ from django.db.models.lookups import GreaterThan, GreaterThanOrEqual, LessThan, 
 from tenants.ids import read_id
 from tenants.values import clean_time
 from users.feeds.scim.documents.dialects import read_flag, storable_text
+from users.people.values import part_spellings, spellings
 from users.text import caseless
 
 EVERY_ROW = Q(pk__isnull=False)
@@ -97,6 +98,36 @@ class FoldedText(ExactText):
 
     def match(self, operator: str, text: str) -> Q:
         return Q(**{f"{self.field}__{(_LOOKUPS | _LIKE_LOOKUPS)[operator]}": self.fold(text)})
+
+
+@dataclass(frozen=True)
+class Address(FoldedText):
+    """An email address, which equals every spelling of itself."""
+
+    def match(self, operator: str, text: str) -> Q:
+        if operator == "eq":
+            return Q(**{f"{self.field}__in": sorted({self.fold(each) for each in spellings(text)})})
+        found = super().match(operator, text)
+        if operator in _LIKE_LOOKUPS:
+            for spelling in sorted(part_spellings(text) - {text}):
+                found |= super().match(operator, spelling)
+        return found
+
+
+@dataclass(frozen=True)
+class UserName(Column):
+    """`find` gives the ids of those with an equal userName. Other comparisons go to `stored`."""
+
+    stored: Column
+    find: Callable[[str], list[Any]]
+
+    def present(self) -> Q:
+        return self.stored.present()
+
+    def compare(self, operator: str, value: object) -> Q:
+        if operator == "eq":
+            return Q(pk__in=self.find(storable_text(value)))
+        return self.stored.compare(operator, value)
 
 
 @dataclass(frozen=True)
