@@ -24,6 +24,8 @@ _TITLES = {
     500: "Something went wrong",
     503: "Temporarily unavailable",
 }
+# Django's words. It checks the origin and the cookie first.
+_OUTDATED_FORM = "CSRF token from POST incorrect."
 _CRASHED = "The fault is on our side. If it happens again, give your administrator the reference below."
 
 
@@ -67,6 +69,10 @@ def not_found(request: HttpRequest, exception: Exception) -> HttpResponse:
 
 
 def csrf_failure(request: HttpRequest, reason: str = "") -> HttpResponse:
+    """A view's `on_outdated_form` may answer instead, if the token's value is all that is wrong."""
+    instead = getattr(request.resolver_match and request.resolver_match.func, "on_outdated_form", None)
+    if instead and reason == _OUTDATED_FORM and (response := instead(request)):
+        return response
     logger.warning("A form was refused: %s", reason.partition(" - ")[0])
     message = "Nothing was changed. Go back, reload the page and send it again. Cookies must be allowed."
     return render(request, errors.Forbidden(message), "This form has expired")

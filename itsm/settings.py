@@ -11,6 +11,7 @@ from itsm import environment as env
 ITSM_DATA_DIR = Path(env.text("ITSM_DATA_DIR", "itsm-data")).expanduser().resolve()
 ITSM_BASE_URL = env.origin("ITSM_BASE_URL", "http://localhost:3000")
 ITSM_RATE_LIMIT = env.whole_number("ITSM_RATE_LIMIT", 6000)
+ITSM_SIGN_IN_LIMIT = env.whole_number("ITSM_SIGN_IN_LIMIT", 100)
 ITSM_REDIS_URL = env.redis_url("CACHE_URL")
 ITSM_OUTBOUND_ALLOW = env.items("ITSM_OUTBOUND_ALLOW")
 ITSM_TRUSTED_PROXIES = env.networks("ITSM_TRUSTED_PROXIES")

@@ -30,6 +30,8 @@ class Organization(ScopedModel):
     default_timezone = models.CharField(max_length=64, default="UTC")
     mfa_required = models.CharField(max_length=16, choices=MfaPolicy, default=MfaPolicy.NOBODY.value)
     scim_may_grant_admin = models.BooleanField(default=False)
+    # A browser session ends after this long without a request. Null means no such limit.
+    idle_minutes = models.PositiveSmallIntegerField(null=True, blank=True)
     # Credentials store this number and work only while it matches. Suspension raises it, which ends them all.
     access_epoch = models.PositiveIntegerField(default=0)
     created_at = models.DateTimeField(default=timezone.now)

@@ -26,6 +26,15 @@ from tenants.values import (
 )
 
 MANAGE = "organizations:manage"
+# No browser session lasts longer than this anyway.
+MAX_IDLE_MINUTES = 12 * 60
+
+
+def _clean_idle_minutes(value: object) -> int | None:
+    if value is None or (type(value) is int and 1 <= value <= MAX_IDLE_MINUTES):
+        return value
+    raise ValueError(f"Must be a whole number from 1 to {MAX_IDLE_MINUTES}, or left unset for no limit.")
+
 
 SETTING_CLEANERS: dict[str, Cleaner] = {
     "name": clean_required_text,
@@ -33,6 +42,7 @@ SETTING_CLEANERS: dict[str, Cleaner] = {
     "default_timezone": clean_timezone,
     "mfa_required": partial(clean_choice, choices={value: value for value in Organization.MfaPolicy.values}),
     "scim_may_grant_admin": clean_flag,
+    "idle_minutes": _clean_idle_minutes,
 }
 
 

@@ -194,3 +194,27 @@ def test_an_admin_is_warned_that_without_a_second_factor_only_single_sign_on_is_
     assert "password alone" in client.get("/account/mfa/disable/").text
     require_sso(acme)
     assert "your only way in" in client.get("/account/mfa/disable/").text
+
+
+@pytest.mark.parametrize(
+    ("path", "onwards"),
+    [
+        (SIGN_IN, "/account/"),
+        ("/admin/login/", "/admin/"),
+        (f"{SIGN_IN}?next=/account/mfa/", "/account/mfa/"),
+    ],
+)
+def test_the_second_of_two_tabs_goes_on_but_signs_nobody_in(acme, path, onwards):
+    ann, other = (acme.add(f"{name}@acme.example", PASSWORD, role="admin") for name in ("ann", "other"))
+    client = Client(enforce_csrf_checks=True)
+    first, second = ({**inputs(client.get(path)), **DANA, "email": ann.email} for _ in range(2))
+    assert [client.post(path, tab).url for tab in (first, second)] == [onwards] * 2
+    assert client.post(path, {**second, "email": other.email}, follow=True).wsgi_request.user == ann
+    assert acme.events(type="auth.signed_in").count() == 1
+
+    assert client.post(path, second, headers={"Origin": "https://evil.example"}).status_code == 403
+    assert client.post("/account/sign-out/", second).status_code == 403
+    stranger = Client(enforce_csrf_checks=True)
+    stranger.get(path)
+    assert stranger.post(path, second).status_code == 403
+    assert not is_signed_in(stranger)

@@ -8,7 +8,7 @@ from users.access import sso_requirement
 from users.credentials.jobs import forget_old_failures
 from users.credentials.services import lockout, second_factor
 from users.hooks import rows_of, rows_of_many
-from users.models import AccountLink, ApiKey, Session, User
+from users.models import AccountLink, ApiKey, KnownAddress, Session, User
 from users.models.mfa import Authenticator, RecoveryCode
 from users.models.user import NO_PASSWORD
 from users.people.services import store
@@ -16,7 +16,7 @@ from users.privacy.queries import aliases_of
 from users.privacy.records import records
 
 hooks.free_text[ApiKey] = hooks.FreeText(("name",))
-hooks.delete_on_erasure(Session, ApiKey, AccountLink)
+hooks.delete_on_erasure(Session, ApiKey, AccountLink, KnownAddress)
 
 
 @hooks.revoke.register()
@@ -33,20 +33,31 @@ def _end_credentials(organization_id: str, edits: hooks.Edits) -> None:
         keys.filter(revoked_at=None).update(revoked_at=timezone.now())
     # A person's password and sessions must not come to carry a service account's rights.
     for user in [user for user, _ in old_roles if user.role_id == roles.API_SERVICE]:
-        _remove_both_factors(user)
+        _remove_ways_in(user)
     moved = [user for user, differences, _ in edits if "email" in differences]
     for links in rows_of_many(organization_id, moved, AccountLink):
         links.delete()
 
 
-@hooks.start_afresh.register(Authenticator, RecoveryCode)
+@hooks.revoke.register(KnownAddress)
+def _forget_leavers_addresses(organization_id: str, edits: hooks.Edits) -> None:
+    """Someone who is only suspended is expected back, and keeps theirs."""
+    leavers = [
+        user for user, differences, _ in edits if "status" in differences and user.status == roles.INACTIVE
+    ]
+    for addresses in rows_of_many(organization_id, leavers, KnownAddress):
+        addresses.delete()
+
+
+@hooks.start_afresh.register(Authenticator, RecoveryCode, KnownAddress)
 def _start_afresh(actor: Actor, user: User) -> None:
-    _remove_both_factors(user)
+    _remove_ways_in(user)
 
 
-def _remove_both_factors(user: User) -> None:
+def _remove_ways_in(user: User) -> None:
     store.update([(user, {"password": NO_PASSWORD, "access_epoch": user.access_epoch + 1})])
     second_factor.remove(user)
+    rows_of(user, KnownAddress).delete()
 
 
 @hooks.erase.register(Authenticator, RecoveryCode)
@@ -66,6 +77,11 @@ def _sign_in(actor: Actor, user: User) -> dict[str, Any]:
         "recovery_codes_left": rows_of(user, RecoveryCode).count(),
         "locked_until": int(locked_until.timestamp()) if locked_until else None,
     }
+
+
+@hooks.export("known_addresses", KnownAddress, about="Only the times: the addresses are stored as digests.")
+def _known_addresses(actor: Actor, user: User) -> list[dict[str, Any]]:
+    return records(rows_of(user, KnownAddress), "created_at", "last_used_at")
 
 
 @hooks.export("sessions", Session)

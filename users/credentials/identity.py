@@ -11,6 +11,7 @@ from django.db import DEFAULT_DB_ALIAS, models
 from django.utils import timezone
 
 from tenants.actor import Actor, Origin
+from tenants.api import rate_limit
 from tenants.crypto import digest
 from tenants.db.prepared import PreparedQuery, Slot
 from tenants.errors import Unauthenticated
@@ -23,6 +24,7 @@ from users.models.credential import NOT_ENDED
 
 API_KEY_PREFIX = "itsm_"
 KEY_USE_RESOLUTION = timedelta(minutes=1)
+_BROWSER_USE_RESOLUTION = timedelta(seconds=5)
 
 _API_KEY = re.compile(rf"{API_KEY_PREFIX}([0-9a-f]{{32}})_[0-9a-f]{{64}}")
 
@@ -73,6 +75,15 @@ _keys = _Lookup(ApiKey)
 
 def identify_bearer(authorization: str, origin: Origin) -> Identity:
     """`authorization` is the header's value, holding an access token or an API key."""
+    try:
+        return _identify_bearer(authorization, origin)
+    except Unauthenticated:
+        # Counted only after the check, so that no number of bad tokens stands in the way of a valid one.
+        rate_limit.count_bad_token(origin.address)
+        raise
+
+
+def _identify_bearer(authorization: str, origin: Origin) -> Identity:
     scheme, _, secret = authorization.strip().partition(" ")
     secret = secret.strip()
     if scheme.lower() != "bearer" or not secret:
@@ -87,7 +98,26 @@ def identify_session(session_id: UUID, origin: Origin) -> Identity:
     # An organization's identity provider never speaks for the platform, not even for someone promoted since.
     if session.method == Session.Method.SSO and session.user.role_id == roles.SUPER_ADMIN:
         raise Unauthenticated
+    if session.kind == Session.Kind.BROWSER:
+        _apply_idle_limit(session)
     return Identity(session.user, actor_for_session(session, origin))
+
+
+def _apply_idle_limit(session: Session) -> None:
+    """The limit goes into `expires_at`, so an idle session leaves the lists and a later setting cannot revive it."""
+    organization, now = session.organization, timezone.now()
+    if not (organization.idle_minutes or session.last_used_at):
+        return
+    row = Session.objects.within(organization.id).filter(pk=session.pk)
+    # A session from before the limit was set has no record of use, so its time runs from then.
+    used_at = session.last_used_at or max(session.created_at, organization.updated_at)
+    expiry = session.browser_expiry(used_at)
+    if expiry <= now:
+        row.delete()
+        raise Unauthenticated
+    if expiry != session.expires_at or now - used_at > _BROWSER_USE_RESOLUTION:
+        last_used_at = now if organization.idle_minutes else None
+        row.update(last_used_at=last_used_at, expires_at=session.browser_expiry(now))
 
 
 def actor_for_session(session: Session, origin: Origin) -> Actor:

@@ -5,13 +5,21 @@ from django.utils import timezone
 
 from tenants.jobs import outbox
 from tenants.models import OutboxItem
+from users.credentials.services import known_addresses
 from users.credentials.services.sessions import note_sign_in
-from users.models import Session, SignInFailures
+from users.models import KnownAddress, NetworkFailures, Session, SignInFailures
 
 
 @outbox.periodic(every=timedelta(hours=1))
 def forget_old_failures() -> None:
     SignInFailures.objects.filter(expires_at__lt=timezone.now()).delete()
+    NetworkFailures.objects.filter(expires_at__lt=timezone.now()).delete()
+
+
+@outbox.periodic(every=timedelta(hours=1))
+def forget_old_addresses() -> None:
+    long_ago = timezone.now() - known_addresses.KEPT_FOR
+    KnownAddress.objects.across_organizations().filter(last_used_at__lt=long_ago).delete()
 
 
 @outbox.periodic(every=timedelta(hours=1))

@@ -2,7 +2,7 @@ from users.models import attention, batch, feed, mfa, offboarding, scim, sso
 from users.models.count import UserCount
 from users.models.credential import ApiKey, Credential, Session
 from users.models.link import AccountLink
-from users.models.sign_in import SignInFailures, SigningKey
+from users.models.sign_in import KnownAddress, NetworkFailures, SignInFailures, SigningKey
 from users.models.team import Membership, Team
 from users.models.user import Role, User
 
@@ -10,7 +10,9 @@ __all__ = [
     "AccountLink",
     "ApiKey",
     "Credential",
+    "KnownAddress",
     "Membership",
+    "NetworkFailures",
     "Role",
     "Session",
     "SignInFailures",

@@ -1,3 +1,4 @@
+from datetime import datetime, timedelta
 from typing import Any, ClassVar
 
 from django.db import models
@@ -54,6 +55,7 @@ class Session(Credential):
         COMMAND = "command"
 
     id_prefix = "ses"
+    BROWSER_LIFETIME: ClassVar[timedelta] = timedelta(hours=12)
 
     kind = models.CharField(max_length=16, choices=Kind)
     method = models.CharField(max_length=16, choices=Method)
@@ -62,6 +64,13 @@ class Session(Credential):
     refreshed_at = models.DateTimeField(null=True)
     address = models.CharField(max_length=64, blank=True)
     user_agent = models.CharField(max_length=255, blank=True)
+    # Kept only for a browser, and only while its organization has an idle limit.
+    last_used_at = models.DateTimeField(null=True)
+
+    def browser_expiry(self, used_at: datetime) -> datetime:
+        """When a browser's session ends if it is not used after `used_at`."""
+        latest, idle = self.created_at + self.BROWSER_LIFETIME, self.organization.idle_minutes
+        return min(latest, used_at + timedelta(minutes=idle)) if idle else latest
 
 
 class ApiKey(Credential):

@@ -16,7 +16,7 @@ from django.views.decorators.http import require_POST
 from tenants.db.paging import Order
 from tenants.models import Organization
 from tenants.organizations.queries import get_organization, organizations
-from tenants.organizations.services import MANAGE, configure_organization
+from tenants.organizations.services import MANAGE, MAX_IDLE_MINUTES, configure_organization
 from users.console import current_organization, events
 from users.console.fields import time_zone_choices
 from users.console.lists import Filters, ServiceAdmin, search_field
@@ -52,6 +52,13 @@ class SettingsForm(DefaultsForm):
         choices=Organization.MfaPolicy.choices,
         widget=forms.RadioSelect,
         help_text="Anyone this covers who has none, you included, must set one up before doing anything else.",
+    )
+    idle_minutes = forms.IntegerField(
+        label="Sign out idle browsers after",
+        required=False,
+        min_value=1,
+        max_value=MAX_IDLE_MINUTES,
+        help_text="Minutes without opening a page. Leave it empty to let a session last its 12 hours.",
     )
 
 

@@ -24,6 +24,7 @@ class OrganizationShape(serializers.Serializer):
     default_timezone = serializers.CharField()
     mfa_required = serializers.ChoiceField(Organization.MfaPolicy.values)
     scim_may_grant_admin = serializers.BooleanField()
+    idle_minutes = serializers.IntegerField(allow_null=True)
     created_at = Time()
     updated_at = Time()
 
@@ -36,6 +37,9 @@ class OrganizationSettings(Edit):
     default_timezone = Text(required=False)
     mfa_required = Text(required=False, help_text="nobody, admins or everyone.")
     scim_may_grant_admin = Flag(required=False)
+    idle_minutes = serializers.IntegerField(
+        required=False, allow_null=True, help_text="Ends a browser session that is unused for this long."
+    )
 
 
 class NewOrganization(OrganizationSettings):

@@ -2,6 +2,7 @@
 
 import time
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from django import forms
@@ -12,7 +13,7 @@ from django.urls import path, reverse
 from django.views.decorators.http import require_POST
 
 from tenants import crypto
-from tenants.errors import InvalidCredentials, MfaRequired, NotFound, Refusal
+from tenants.errors import Invalid, InvalidCredentials, MfaRequired, NotFound, Refusal
 from tenants.organizations.queries import only_organization
 from users.console.account_pages import FormPage, safe_next, url_of
 from users.console.visitor import origin_of, signed_in_actor
@@ -49,6 +50,12 @@ class SignInView(FormPage):
     heading = "Sign in"
     landing = "/account/"
 
+    @classmethod
+    def as_view(cls, **options: Any) -> Any:
+        view: Any = super().as_view(**options)
+        view.on_outdated_form = partial(_from_second_tab, landing=options.get("landing", cls.landing))
+        return view
+
     def initial(self) -> dict[str, Any]:
         return {"organization": suggested_organization(self.request)}
 
@@ -84,6 +91,18 @@ class SignInView(FormPage):
             sso_url=url_of("sso:start", organization=organization, next=onwards),
             **kwargs,
         )
+
+
+def _from_second_tab(request: HttpRequest, landing: str) -> HttpResponse | None:
+    """Signing in outdates the form in every other tab. Such a form signs nobody in, since it could be forged."""
+    if not signed_in_actor(request):
+        return None
+    with suppress(Invalid):
+        _, meant = sign_in.find_account(request.POST.get("organization", ""), request.POST.get("email", ""))
+        if meant == request.user:
+            return HttpResponseRedirect(safe_next(request) or landing)
+    # This page says who is signed in, and offers a new form.
+    return HttpResponseRedirect(url_of("account:sign_in", next=safe_next(request) or landing))
 
 
 def suggested_organization(request: HttpRequest) -> str:

@@ -1,6 +1,6 @@
 """Signing in to and out of the admin site, with the account pages' form and rules."""
 
-from typing import Any
+from typing import Any, cast
 
 from django.contrib import messages
 from django.http import HttpRequest, HttpResponse
@@ -22,4 +22,5 @@ def login(request: HttpRequest) -> HttpResponse:
     return _sign_in(request)
 
 
+cast(Any, login).on_outdated_form = _sign_in.on_outdated_form
 site.page("logout/", "logout", public=True)(sign_out)

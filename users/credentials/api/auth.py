@@ -1,12 +1,16 @@
+from contextlib import suppress
+
 from django.http import HttpResponse, JsonResponse
 from drf_spectacular.types import OpenApiTypes
 from rest_framework import serializers
 from rest_framework.request import Request
 
+from tenants.api import rate_limit
 from tenants.api.base import PublicViewSet, route
 from tenants.api.envelope import no_content, reply
 from tenants.api.schema import documented
 from tenants.api.serializers import Input, Secret, Text
+from tenants.errors import Refusal, Unauthenticated
 from users.credentials import signing_keys, tokens
 from users.credentials.identity import identify_bearer
 from users.credentials.services import sessions, sign_in
@@ -40,9 +44,27 @@ class Tokens(serializers.Serializer):
 
 
 class AuthViewSet(PublicViewSet):
+    def credential(self) -> object:
+        """A token that we signed is counted by itself, so that bad ones from its address cannot hold it up."""
+        if self.action in ("refresh", "logout"):
+            with suppress(Unauthenticated):
+                return self._signed_token()
+        return super().credential()
+
+    def _signed_token(self) -> str:
+        try:
+            refresh_token = self.body.get("refresh_token")
+        except Refusal:
+            rate_limit.count_request(super().credential())
+            raise
+        if isinstance(refresh_token, str) and refresh_token.isascii():
+            return "refresh:{}:{}".format(*tokens.read_refresh_token(refresh_token))
+        bearer = self.request.META.get("HTTP_AUTHORIZATION", "").partition(" ")[2].strip()
+        return f"sign-out:{tokens.read_access_token(bearer)}"
+
     @documented("Sign in", body=Login, returns=Tokens)
     def login(self, request: Request) -> HttpResponse:
-        """Five failures lock that organization and address for 15 minutes (429)."""
+        """Too many failures for one account, or from one network address, give 429 for up to 15 minutes."""
         given = {"organization": ""} | {name: value or "" for name, value in self.parse(Login).items()}
         return reply(tokens.token_pair(sign_in.sign_in(origin=self.origin, kind=Session.Kind.API, **given)))
 

@@ -12,8 +12,9 @@ from tenants.errors import Conflict, Invalid, SsoRequired
 from users import roles
 from users.access.actions import Action
 from users.access.sso_requirement import is_sso_only
+from users.credentials.hashers import composed
 from users.credentials.queries import own_account
-from users.credentials.services import lockout, reauthentication
+from users.credentials.services import known_addresses, lockout, reauthentication
 from users.mail import services as mail
 from users.models import Session, User
 from users.people.queries import UserId, get_user
@@ -36,7 +37,7 @@ def change_own_password(*, actor: Actor, current_password: str, new_password: st
     if is_sso_only(user):
         raise SsoRequired
     reauthentication.check_password(actor, user, current_password, field="current_password")
-    if new_password == current_password:
+    if composed(new_password) == composed(current_password):
         raise Invalid.field("new_password", "Must differ from your current password.")
     with transaction.atomic():
         replace_password(
@@ -57,11 +58,14 @@ def replace_password(
         raise Conflict("A service account has no password. Give it an API key.")
     if user.erased_at:
         raise Conflict("This person was erased. Their record can no longer be changed.")
-    _check_strength(user, password, field)
+    _check_strength(user, composed(password), field)
     if user.has_usable_password():
         mail.notify("password_changed", user)
     change_sign_in(actor, user, {"password": make_password(password)})
     lockout.clear(lockout.key_for(user))
+    # Whoever chose the password can sign in with it, unless there is a second factor still to be shown.
+    if actor.user_id == user.id and not user.mfa_enabled:
+        known_addresses.remember(user, actor.origin)
     audit.record(actor, event_type, user)
 
 

@@ -21,7 +21,7 @@ WRONG_CODE = "This code is wrong or was already used. Wait for the next one and 
 def check_password(actor: Actor, user: User, password: str, *, field: str = "password") -> None:
     if not user.has_usable_password():
         raise Conflict("You have no password yet. Ask for a password reset link to set one.")
-    lockout.refuse_if_locked(lockout.key_for(user))
+    _tries(actor, user).refuse_if_used_up()
     matches, _ = verify_password(password, user.password)
     if not attempt(actor, user, "password", lambda: matches):
         raise Invalid.field(field, "This is not your current password.")
@@ -44,7 +44,7 @@ def attempt(actor: Actor, user: User, step: str, is_right: Callable[[], bool]) -
 
     Success does not clear the count, or someone who knows the password could guess codes without limit.
     """
-    failures = lockout.take_turn(lockout.key_for(user))
+    failures = _tries(actor, user).take_turn()
     if is_right():
         return True
     audit.record(actor, "auth.reauthentication_failed", user, details={"step": step})
@@ -59,3 +59,7 @@ def lock_checked(actor: Actor, checked: User) -> User:
     if (user.access_epoch, user.mfa_enabled) != (checked.access_epoch, checked.mfa_enabled):
         raise Unauthenticated("Your account changed a moment ago. Sign in again.")
     return user
+
+
+def _tries(actor: Actor, user: User) -> lockout.Tries:
+    return lockout.Tries.of(actor.origin, user, lockout.key_for(user))

@@ -15,10 +15,11 @@ from tenants.jobs import outbox
 from users.access.actions import Action
 from users.credentials import tokens
 from users.credentials.identity import actor_for_session
+from users.credentials.services import known_addresses
 from users.models import Session, User
 from users.people.queries import UserId, get_user
 
-LIFETIMES = {Session.Kind.API: timedelta(days=30), Session.Kind.BROWSER: timedelta(hours=12)}
+LIFETIMES = {Session.Kind.API: timedelta(days=30), Session.Kind.BROWSER: Session.BROWSER_LIFETIME}
 # Two tabs may refresh at once. A used token that turns up later than this was probably stolen.
 REUSE_GRACE = timedelta(seconds=10)
 
@@ -27,6 +28,7 @@ REUSE_GRACE = timedelta(seconds=10)
 def start_session(*, origin: Origin, user: User, kind: Session.Kind, method: Session.Method) -> Session:
     """The caller must already have authenticated the user."""
     session = _save_session(origin, user, kind, method, LIFETIMES[kind])
+    known_addresses.remember(user, origin)
     if not note_sign_in(user.organization_id, user.id, session.created_at, wait=False):
         payload = {"at": session.created_at.isoformat()}
         outbox.enqueue("last_login", user.organization_id, payload, subject_id=user.id)
@@ -112,6 +114,9 @@ def _save_session(
         address=origin.address,
         user_agent=origin.user_agent.replace("\0", "")[:255],
     )
+    if kind == Session.Kind.BROWSER and user.organization.idle_minutes:
+        session.last_used_at = session.created_at
+        session.expires_at = session.browser_expiry(session.created_at)
     session.save(force_insert=True)
     return session
 

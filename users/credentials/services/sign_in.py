@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from django.contrib.auth.hashers import make_password, verify_password
+from django.contrib.auth.hashers import make_password
 from django.db import transaction
 
 from tenants.actor import Actor, Origin
@@ -20,6 +20,7 @@ from tenants.models import Organization
 from tenants.organizations.queries import find_organization, only_organization
 from users import hooks, roles
 from users.access import policy, sso_requirement
+from users.credentials import hashers
 from users.credentials.services import lockout, second_factor, sessions
 from users.models import Session, SignInFailures, User
 from users.models.user import NO_PASSWORD
@@ -50,27 +51,27 @@ def check_sign_in(*, origin: Origin, organization: str, email: str, password: st
 def _admitted(origin: Origin, organization: str, email: str, password: str, otp: str) -> Iterator[User]:
     """Applies every rule of signing in. The block runs in the same transaction, and only if they all pass."""
     found, user = find_account(organization, email)
-    lock_key = (
-        lockout.key_for(user)
-        if user
-        else lockout.key(found.id if found else _plain(organization), _plain(email))
-    )
-    lockout.refuse_if_locked(lock_key)
+    # The prefix keeps what a stranger types from naming any other counter.
+    scope = found.id if found else f"unknown organization {_plain(organization)}"
+    account_key = lockout.key_for(user) if user else lockout.key(scope, _spelling(email))
+    tries = lockout.Tries.of(origin, user, account_key, scope)
+    tries.refuse_if_used_up()
     # Hashing is slow, so it is done before anything is locked. With no password to check it takes as long.
-    matches, outdated = verify_password(password, user.password if user else NO_PASSWORD)
+    matches, outdated = hashers.verify_evenly(password, user.password if user else NO_PASSWORD)
     with transaction.atomic():
-        failures = lockout.take_turn(lock_key)
+        failures = tries.take_turn()
         refusal: Refusal
         if not (user and matches and _may_use_password(user)):
-            refusal = _fail(origin, failures, found, user, "password")
+            refusal = _fail(origin, tries, failures, found, user, "password")
         elif sso_requirement.bars_password(user):
             raise SsoRequired
         elif user.mfa_enabled and not otp:
             raise MfaRequired
         elif user.mfa_enabled and not second_factor.use_code(user, otp, origin):
-            refusal = _fail(origin, failures, found, user, "second factor")
+            refusal = _fail(origin, tries, failures, found, user, "second factor")
         else:
-            lockout.clear(lock_key)
+            # Only this count: the owner's sign-in must not give someone elsewhere five more guesses.
+            failures.delete()
             if outdated:
                 _rehash(user, password)
             hooks.password_accepted.run(user)
@@ -97,20 +98,36 @@ def _plain(text: str) -> str:
     return text.strip().lower()
 
 
+def _spelling(email: str) -> str:
+    """Spellings that would reach one account share a count, also when there is no such account."""
+    try:
+        return clean_email(email)
+    except ValueError:
+        return _plain(email)
+
+
 def _may_use_password(user: User) -> bool:
     return user.is_active and user.organization.is_active and user.role_id != roles.API_SERVICE
 
 
 def _fail(
-    origin: Origin, failures: SignInFailures, organization: Organization | None, user: User | None, step: str
+    origin: Origin,
+    tries: lockout.Tries,
+    failures: SignInFailures,
+    organization: Organization | None,
+    user: User | None,
+    step: str,
 ) -> Refusal:
     now_locked = lockout.count_failure(failures)
+    network_now_locked = tries.count_for_network()
     if organization:
         # What was typed for an unknown address is not kept: it is often a password.
         stranger, target = Actor(organization, origin), user or organization
         audit.record(stranger, "auth.sign_in_failed", target, details={"step": step})
         if now_locked:
             audit.record(stranger, "auth.locked_out", target)
+        if network_now_locked:
+            audit.record(stranger, "auth.locked_out", organization, details={"scope": "network"})
     return InvalidCredentials()
 
 
