@@ -1,10 +1,8 @@
 """Release 1 itself, taken from the repository's history, fills a database that this version then serves."""
 
-import io
 import re
 import subprocess
 import sys
-import tarfile
 from pathlib import Path
 
 import pytest
@@ -26,7 +24,7 @@ def release(tmp_path_factory):
     if archive.returncode:
         pytest.skip("needs the repository's history: clone it in full")
     folder = tmp_path_factory.mktemp("release")
-    tarfile.open(fileobj=io.BytesIO(archive.stdout)).extractall(folder, filter="data")
+    subprocess.run(["tar", "-x"], input=archive.stdout, cwd=folder, check=True)
     return [sys.executable, str(folder / "manage.py")]
 
 
