@@ -72,6 +72,10 @@ def test_an_admin_invites_their_private_address_and_leaves(acme, jane, mailbox, 
     assert accept(ordinary) < 300
     assert listed(acme.api())["left_admin"]["user_id"] == jane.public_id
 
+    mailbox.collect()
+    Api().post("/v1/auth/password-reset", {"organization": "acme", "email": "private@home.example"})
+    assert mailbox.collect() == []
+
 
 @pytest.mark.parametrize("promoted_first", [True, False])
 def test_the_link_ends_too_if_the_invitee_becomes_an_admin_later(acme, jane, mailbox, promoted_first):

@@ -12,6 +12,7 @@ from users.attention.leftovers import Leftover, rows_in
 from users.mail import services as mail
 from users.models import AccountLink, User
 from users.models.attention import AttentionItem
+from users.models.user import NO_PASSWORD
 
 LINES_MAILED = 20
 
@@ -73,6 +74,11 @@ def _end_links(links: QuerySet[AccountLink]) -> None:
         sender = User.objects.across_organizations().filter(pk=str(link.sent_by)).first()
         if not sender or not _stands_behind(sender, link.user):
             link.delete()
+            # The address may be the leaver's own, where "Forgot your password?" would do as well as the link.
+            unused = User.objects.within(link.organization_id).filter(
+                password=NO_PASSWORD, last_login_at=None
+            )
+            unused.filter(pk=link.user_id).update(email_is_unconfirmed=True)
 
 
 def _stands_behind(sender: User, admin: User) -> bool:

@@ -10,7 +10,7 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 
 from tenants.errors import NotFound, Refusal
-from users.console.site import site
+from users.console.site import note_refusal, site
 
 PAGE_SIZE = 50
 Perform = Callable[[dict[str, Any]], HttpResponse]
@@ -31,7 +31,7 @@ def posted(request: HttpRequest) -> Any:
     return request.POST if request.method == "POST" else None
 
 
-def submit(form: forms.BaseForm, perform: Perform) -> HttpResponse | None:
+def submit(form: forms.BaseForm, perform: Perform, request: HttpRequest | None = None) -> HttpResponse | None:
     """Pass a valid form's values to `perform`. A refusal becomes the form's errors, and gives None."""
     if not form.is_valid():
         return None
@@ -40,6 +40,8 @@ def submit(form: forms.BaseForm, perform: Perform) -> HttpResponse | None:
     except NotFound:
         raise
     except Refusal as refusal:
+        if request:
+            note_refusal(request, refusal)
         for name, problem in refusal.details.items():
             form.add_error(*((name, problem) if name in form.fields else (None, f"{name}: {problem}")))
         if not refusal.details:
@@ -60,7 +62,7 @@ def form_page(
 ) -> HttpResponse:
     """A page with one form. Without a form it only asks for confirmation."""
     form = forms.Form(posted(request)) if form is None else form
-    return submit(form, perform) or show(
+    return submit(form, perform, request) or show(
         request, template, title, form=form, button=button, cancel=cancel, **context
     )
 

@@ -89,6 +89,8 @@ def end_links(apps: Any, schema_editor: Any) -> None:
             apps, link.sent_by, None if link.user.role_id == "super_admin" else link.organization_id
         ):
             link.delete()
+            unused = apps.get_model("users", "User").objects.filter(password="!", last_login_at=None)
+            unused.filter(pk=link.user_id).update(email_is_unconfirmed=True)
 
 
 def list_leftovers(apps: Any, schema_editor: Any) -> None:

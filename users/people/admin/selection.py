@@ -13,6 +13,7 @@ from tenants.actor import Actor
 from tenants.errors import Conflict, Refusal, TooLarge
 from users.access import policy
 from users.access.actions import Action
+from users.console.site import note_refusal
 from users.console.visitor import actor_of
 from users.models import User
 from users.people.admin.registry import confirm_action
@@ -61,6 +62,7 @@ def apply_to_each(request: HttpRequest, users: Users, service: Service, outcome:
             try:
                 service(actor=actor, user_id=user.id)
             except Refusal as refusal:
+                note_refusal(request, refusal)
                 refusals.append(f"{user.name}: {_explained(refusal)}")
         if refusals:
             more = len(refusals) - REFUSALS_SHOWN

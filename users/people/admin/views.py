@@ -144,7 +144,7 @@ class UserAdmin(ServiceAdmin):
                 ) from None
             return done(request, "The profile was saved.", user_url(user))
 
-        if response := submit(form, save):
+        if response := submit(form, save, request):
             return response
         offered = registry.actions_for(actor).items()
         return show(

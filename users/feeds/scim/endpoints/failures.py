@@ -11,6 +11,7 @@ from scim2_server.service import scim_exception_of
 
 from tenants import errors
 from tenants.api.envelope import as_refusal
+from tenants.audit.refusals import record_refusal
 from tenants.ids import read_id
 from users.feeds.scim.documents.schemas import PROTOCOL
 from users.feeds.scim.endpoints.resources import Call
@@ -50,6 +51,8 @@ def error_response(error: Exception) -> ScimResponse:
 
 def refuse(call: Call, error: Exception) -> ScimResponse:
     response = error_response(error)
+    if response.status == HTTPStatus.FORBIDDEN:
+        record_refusal(call.actor, "Change users or groups by SCIM")
     # Not recorded: providers routinely look up what does not exist, and after a 503 this write would fail too.
     routine = response.status == HTTPStatus.NOT_FOUND and call.method == "GET"
     if not routine and response.status != HTTPStatus.SERVICE_UNAVAILABLE:

@@ -12,6 +12,7 @@ from scim2_server.routing import Operation, Target, match
 from tenants.actor import Actor, Origin, Source
 from tenants.api import rate_limit
 from tenants.api.parsers import read_json_object
+from tenants.audit.refusals import record_refusal
 from tenants.errors import Forbidden
 from users.access import policy
 from users.credentials.identity import identify_bearer
@@ -47,6 +48,7 @@ def _authenticate(request: HttpRequest) -> Actor:
         authorization = f"Bearer {authorization}"
     actor = identify_bearer(authorization, Origin.of(request, Source.SCIM)).actor
     if not policy.is_directory(actor):
+        record_refusal(actor, "Use SCIM")
         raise Forbidden("SCIM needs an API key with the scim scope.")
     rate_limit.count_request(actor.key_id)
     return actor
