@@ -210,3 +210,10 @@ def test_bad_tokens_keep_nobody_from_refreshing_or_signing_out(acme, dana, setti
     assert {Api().post(path, {"refresh_token": "bad"}).status_code for _ in range(8)} == {401, 429}
     second = data(Api().post("/v1/auth/refresh", {"refresh_token": first["refresh_token"]}))
     assert Api(second["access_token"]).post("/v1/auth/logout").status_code == 204
+
+
+def test_an_admin_cannot_unlock_themselves_unless_an_operator_issued_their_token(acme):
+    admin = acme.set_password(acme.org_admin)
+    path = f"/v1/users/{admin.public_id}/unlock"
+    error(Api(data(acme.login(admin))["access_token"]).post(path), 403, "forbidden")
+    assert acme.api(admin).post(path).status_code == 204

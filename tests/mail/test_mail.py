@@ -6,10 +6,11 @@ from django.conf import settings
 from django.utils import timezone
 
 from tenants.models import OutboxItem
-from tests.support.account import MARKUP, ask_for_reset, configure, enroll, require_sso, use_link
+from tests.support.account import MARKUP, ask_for_reset, configure, enroll, use_link
 from tests.support.cast import PASSWORD, data
 from tests.support.commands import start
 from users.models import AccountLink
+from users.models.sso import SsoConnection
 
 
 def outbox(company):
@@ -84,10 +85,23 @@ def test_the_old_address_hears_of_a_change_unless_it_is_a_placeholder(acme, mail
     assert "new@acme.example" in mail.text
 
 
-def send_every_mail(company, mailbox):
+def send_every_mail(company, mailbox, provider):
     configure(company, name=MARKUP)
     person = company.add("dana@acme.example", display_name=MARKUP, timezone="Asia/Tokyo")
     admin, path = company.api(), f"/v1/users/{person.public_id}"
+
+    def link_to_provider():
+        provider.connect(company)
+        provider.sign_in(company, "other@acme.example")
+
+    def admin_leaves():
+        leaver = company.add("leaver@acme.example", role="org_admin")
+        company.api(leaver).post("/v1/webhooks", {"url": "https://hooks.acme.example/", "events": ["team.*"]})
+        admin.delete(f"/v1/users/{leaver.public_id}")
+
+    def require_sso():
+        SsoConnection.objects.within(company.id).update(required=True)
+
     mails = []
     for step in (
         lambda: admin.post(f"{path}/invite"),
@@ -97,15 +111,17 @@ def send_every_mail(company, mailbox):
         lambda: company.login(person, PASSWORD, otp=enroll(company.api(person)).recovery_codes[0]),
         lambda: admin.delete(f"{path}/mfa"),
         lambda: admin.patch(path, {"email": "other@acme.example"}),
-        lambda: (require_sso(company), admin.post(f"{path}/invite")),
+        lambda: (admin.put(f"{path}/role", {"role": "admin"}), link_to_provider()),
+        admin_leaves,
+        lambda: (admin.put(f"{path}/role", {"role": "user"}), require_sso(), admin.post(f"{path}/invite")),
     ):
         step()
-        mails += mailbox.collect()
+        mails += [mail for mail in mailbox.collect() if mail.recipients != [company.org_admin.email]]
     return mails
 
 
-def test_names_stay_text_in_every_mail(acme, mailbox):
-    mails = send_every_mail(acme, mailbox)
+def test_names_stay_text_in_every_mail(acme, mailbox, provider):
+    mails = send_every_mail(acme, mailbox, provider)
     templates = list(Path(settings.TEMPLATES[0]["DIRS"][0], "mail").glob("*.txt"))
     assert len({mail.text for mail in mails}) == len(templates)
     for mail in mails:

@@ -3,7 +3,11 @@ from typing import Any
 from tenants.actor import Actor
 from tenants.webhooks import services as webhooks
 from users import hooks
-from users.attention import departures, leftovers
+from users.attention import (
+    departures,
+    duplicates,  # noqa: F401 - It registers its choices.
+    leftovers,
+)
 from users.attention.services import DISMISS, choice, leave_as_it_is
 from users.models import User
 from users.models.attention import AttentionItem

@@ -18,7 +18,8 @@ from users.models import User
 from users.models.batch import Batch
 from users.models.feed import OtherAddress
 from users.models.scim import ScimUser, ScimValue
-from users.text import given_name
+from users.people.values import spellings
+from users.text import caseless, given_name
 
 
 def batches(actor: Actor) -> QuerySet[Batch]:
@@ -77,7 +78,13 @@ def by_reported_address(organization_id: str, emails: list[str]) -> dict[str, UU
         (ScimUser.objects.within(organization_id), "user_name_key"),
     ]
     people = defaultdict(set)
+    # SCIM keeps values as they were sent, less their letter case.
+    wanted = {caseless(spelling): email for email in emails for spelling in spellings(email)} | {
+        each: each for each in emails
+    }
     for rows, column in sources if emails else ():
-        for email, user_id in rows.filter(**{f"{column}__among": emails}).values_list(column, "user_id"):
-            people[email].add(user_id)
+        for stored, user_id in rows.filter(**{f"{column}__among": list(wanted)}).values_list(
+            column, "user_id"
+        ):
+            people[wanted[stored]].add(user_id)
     return {email: ids.pop() for email, ids in people.items() if len(ids) == 1}

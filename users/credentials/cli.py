@@ -4,6 +4,7 @@ from getpass import getpass
 from django.core.management.base import CommandError, CommandParser
 
 from tenants.management.base import UsageError
+from users.credentials.hashers import composed
 
 
 def add_password_flag(parser: CommandParser) -> None:
@@ -21,6 +22,6 @@ def read_password(*, from_stdin: bool) -> str:
     if not sys.stdin.isatty():
         raise UsageError("There is no terminal to ask for a password on. Use --password-stdin.")
     password = getpass("Password: ")
-    if password != getpass("Password (again): "):
+    if composed(password) != composed(getpass("Password (again): ")):
         raise CommandError("The two passwords differ.")
     return password

@@ -61,3 +61,9 @@ def api_keys(actor: Actor, user_id: UserId) -> QuerySet[ApiKey]:
     user = get_user(actor, user_id, Action.MANAGE_ACCESS)
     keys = ApiKey.objects.within(user.organization_id).filter(user=user)
     return keys.annotate(is_live=ExpressionWrapper(ApiKey.live(), BooleanField()))
+
+
+def is_issued_by_an_operator(actor: Actor) -> bool:
+    """Whether the actor's token came from the issue_token command, which is how an operator rescues an admin."""
+    issued = Session.objects.across_organizations().filter(user=actor.user_id, method=Session.Method.COMMAND)
+    return actor.session_id is not None and issued.filter(pk=actor.session_id).exists()

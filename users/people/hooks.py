@@ -1,9 +1,11 @@
 from users import hooks
 from users.models.feed import OtherAddress
-from users.people.services import addresses
+from users.people.services import addresses, confirmation
 from users.text import given_name
 
 _NAMES = ("first_name", "display_name")
+
+hooks.password_accepted.register()(confirmation.confirm_at_sign_in)
 
 
 @hooks.revoke.register()

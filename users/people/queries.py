@@ -1,7 +1,6 @@
 """Finds and locks users, and narrows querysets of them. Lists and search are in listing.py."""
 
 from collections.abc import Iterable
-from contextlib import suppress
 from datetime import timedelta
 from uuid import UUID
 
@@ -17,7 +16,7 @@ from users import roles
 from users.access import policy
 from users.access.actions import Action
 from users.models import ApiKey, User
-from users.people.values import clean_email
+from users.people import twins
 
 UserId = UUID | str
 
@@ -43,9 +42,8 @@ def get_user(actor: Actor, user_id: UserId, action: Action = Action.READ, *, loc
 
 
 def get_by_email(actor: Actor, email: str) -> User:
-    with suppress(ValueError):
-        for user in users(actor).filter(email=clean_email(email)):
-            return user
+    if user := twins.named_by(users(actor), email):
+        return user
     raise NotFound(f"Nobody in {actor.organization.slug} has the address {email!r}.")
 
 

@@ -4,6 +4,7 @@ One of them holds the address. The others, its twins, keep their spelling until 
 have the address as an OtherAddress so that an index finds them.
 """
 
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 
@@ -12,7 +13,7 @@ from django.db.models import QuerySet
 from tenants.db.bulk import chunks
 from users.models import User
 from users.models.feed import OtherAddress
-from users.people.values import respell
+from users.people.values import clean_email, respell
 
 DUPLICATE_ADDRESS = "duplicate_address"
 
@@ -37,6 +38,9 @@ def everyone_at(organization_id: str, text: str) -> QuerySet[User]:
 
 def named_by(rows: QuerySet[User], text: str) -> User | None:
     """The one person that a typed address means: a twin by their own spelling, or else its holder."""
-    typed = text.strip().lower()
-    found = rows.filter(email__in={typed, respell(text)})
-    return min(found, key=lambda user: user.email != typed, default=None)
+    try:
+        address = clean_email(text)
+    except ValueError:
+        return None
+    typed = unicodedata.normalize("NFC", text.strip()).lower()
+    return min(rows.filter(email__in={typed, address}), key=lambda user: user.email != typed, default=None)

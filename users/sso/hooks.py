@@ -7,13 +7,11 @@ from users import hooks, roles
 from users.attention import services as attention
 from users.models import Session, User
 from users.models.sso import SsoCode, SsoFormerIdentity, SsoIdentity, SsoRefusal
-from users.people.services import confirmation
 from users.privacy.queries import aliases_of
 from users.privacy.records import records
 from users.sso.services import earlier_holders
 
 hooks.free_text[SsoRefusal] = hooks.FreeText(("explanation", "email"))
-hooks.password_accepted.register()(confirmation.confirm_at_sign_in)
 hooks.delete_on_erasure(SsoFormerIdentity)
 attention.choice(earlier_holders.KIND, "allow", "Allow this sign-in")(earlier_holders.allow)
 attention.choice(earlier_holders.KIND, attention.DISMISS, "Keep it out")(attention.leave_as_it_is)

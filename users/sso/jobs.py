@@ -3,9 +3,7 @@ from datetime import timedelta
 from django.utils import timezone
 
 from tenants.jobs import outbox
-from tenants.models import OutboxItem
 from users.models.sso import SsoAttempt, SsoCode, SsoRefusal
-from users.people.services import confirmation
 from users.sso.services.refusals import KEPT_FOR
 
 
@@ -22,10 +20,3 @@ def forget_old_refusals() -> None:
 @outbox.periodic(every=timedelta(minutes=10))
 def forget_expired_attempts() -> None:
     SsoAttempt.objects.across_organizations().filter(expires_at__lt=timezone.now()).delete()
-
-
-@outbox.job(confirmation.JOB)
-def _confirm_email(item: OutboxItem) -> None:
-    confirmation.confirm_if_unchanged(
-        item.organization_id, item.subject_id, item.payload["email_digest"], wait=True
-    )

@@ -4,6 +4,7 @@ from typing import Any
 
 from django import forms
 
+from users.credentials.hashers import composed
 from users.credentials.services.passwords import MAX_LENGTH
 
 PASSWORD_ADVICE = "At least 8 characters. Avoid common passwords, digits alone, and your name or address."
@@ -45,6 +46,6 @@ class NewPasswordForm(forms.Form):
 
     def clean_repeat(self) -> str:
         repeat: str = self.cleaned_data["repeat"]
-        if repeat != self.cleaned_data.get("new_password", repeat):
+        if composed(repeat) != composed(self.cleaned_data.get("new_password", repeat)):
             raise forms.ValidationError("The two passwords differ.")
         return repeat

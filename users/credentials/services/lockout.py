@@ -19,10 +19,10 @@ from tenants.actor import Actor, Origin
 from tenants.api.rate_limit import network_of
 from tenants.audit import services as audit
 from tenants.crypto import keyed_digest
-from tenants.errors import RateLimited
+from tenants.errors import Forbidden, RateLimited
 from users.access.actions import Action
 from users.credentials.services import known_addresses
-from users.models import NetworkFailures, SignInFailures, User
+from users.models import NetworkFailures, Session, SignInFailures, User
 from users.models.sign_in import FailureCount
 from users.people.queries import UserId, get_user
 
@@ -133,6 +133,14 @@ def clear(lock_key: str) -> None:
 @transaction.atomic
 def unlock_user(*, actor: Actor, user_id: UserId) -> User:
     user = get_user(actor, user_id, Action.MANAGE_ACCESS)
+    # Whoever had stolen an admin's session could otherwise guess their password and codes without end.
+    own_session = Session.objects.within(user.organization_id).filter(
+        user=user, pk__in=filter(None, [actor.session_id])
+    )
+    if actor.user_id == user.id and not own_session.filter(method=Session.Method.COMMAND).exists():
+        raise Forbidden(
+            "You cannot unlock yourself. Ask another admin, reset your password, or wait 15 minutes."
+        )
     if locked_until(key_for(user)):
         audit.record(actor, "user.unlocked", user)
     clear(key_for(user))

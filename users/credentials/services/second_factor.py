@@ -45,10 +45,7 @@ def reset_mfa(*, actor: Actor, user_id: UserId, if_version: Versions = None) -> 
 
 def needs_both_factors(actor: Actor, user: User) -> bool:
     """A stolen session must not remove its own second factor. A token from issue_token is the operator's word."""
-    if actor.user_id != user.id or not user.mfa_enabled:
-        return False
-    issued = Session.objects.within(user.organization_id).filter(user=user, method=Session.Method.COMMAND)
-    return not (actor.session_id and issued.filter(pk=actor.session_id).exists())
+    return actor.user_id == user.id and user.mfa_enabled and not is_issued_by_an_operator(actor)
 
 
 def reset_locked(actor: Actor, user: User, *, by_admin: bool) -> None:

@@ -1,7 +1,7 @@
 """Password sign-in, for the API, the admin site and the account pages alike."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
 from django.contrib.auth.hashers import make_password
 from django.db import transaction
@@ -24,7 +24,8 @@ from users.credentials import hashers
 from users.credentials.services import lockout, second_factor, sessions
 from users.models import Session, SignInFailures, User
 from users.models.user import NO_PASSWORD
-from users.people.values import clean_email
+from users.people import twins
+from users.people.values import respell
 
 
 def sign_in(
@@ -53,7 +54,7 @@ def _admitted(origin: Origin, organization: str, email: str, password: str, otp:
     found, user = find_account(organization, email)
     # The prefix keeps what a stranger types from naming any other counter.
     scope = found.id if found else f"unknown organization {_plain(organization)}"
-    account_key = lockout.key_for(user) if user else lockout.key(scope, _spelling(email))
+    account_key = lockout.key_for(user) if user else lockout.key(scope, respell(email))
     tries = lockout.Tries.of(origin, user, account_key, scope)
     tries.refuse_if_used_up()
     # Hashing is slow, so it is done before anything is locked. With no password to check it takes as long.
@@ -86,9 +87,7 @@ def find_account(organization: str, email: str) -> tuple[Organization | None, Us
         found = find_organization(organization)
     elif not (found := only_organization()):
         raise Invalid.field("organization", "Give your organization's short name (its slug).")
-    user = None
-    with suppress(ValueError):
-        user = User.objects.within(found.id).filter(email=clean_email(email)).first() if found else None
+    user = twins.named_by(User.objects.within(found.id), email) if found else None
     if found and user:
         user.organization = found
     return found, user
@@ -96,14 +95,6 @@ def find_account(organization: str, email: str) -> tuple[Organization | None, Us
 
 def _plain(text: str) -> str:
     return text.strip().lower()
-
-
-def _spelling(email: str) -> str:
-    """Spellings that would reach one account share a count, also when there is no such account."""
-    try:
-        return clean_email(email)
-    except ValueError:
-        return _plain(email)
 
 
 def _may_use_password(user: User) -> bool:

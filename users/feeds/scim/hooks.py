@@ -2,7 +2,6 @@ from typing import Any
 
 from tenants.actor import Actor
 from users import hooks
-from users.attention import duplicates  # noqa: F401 (it registers its choices)
 from users.models import User
 from users.models.scim import ScimRefusal, ScimUser, ScimValue
 from users.people.fields import SCIM_ENTERPRISE
