@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 from uuid import UUID
 
+from django.db.models import Exists, OuterRef
+
 from tenants.actor import Actor
 from tenants.db.bulk import chunks, insert_rows
 from users import roles
@@ -12,6 +14,7 @@ from users.attention import services as attention
 from users.feeds import rules
 from users.feeds.rules import Feed, Past, Verdict
 from users.models import User
+from users.models.batch import DEACTIVATE, Batch
 from users.models.feed import FeedRecord
 from users.models.offboarding import Dismissal
 from users.people.services import addresses, dismissals, lifecycle
@@ -104,12 +107,15 @@ def remember_new(feed: Feed, users: Iterable[User]) -> None:
     insert_rows(FeedRecord, rows)
 
 
-def take_back_words(organization_id: str, batch_id: UUID) -> None:
+def take_back_words(feed: Feed, batch: Batch) -> None:
     """For an import that is undone. If its "inactive" stood, the feed's next "active" would count as a decision."""
-    own = Dismissal.objects.within_by_own_key(organization_id).filter(batch_id=batch_id, lifted_by=None)
-    if feed := own.values_list("feed", flat=True).first():
-        records = FeedRecord.objects.within_by_own_key(organization_id)
-        records.filter(user__in=own.values("user"), feed=feed).update(status=roles.ACTIVE)
+    standing = Dismissal.objects.within_by_own_key(batch.organization_id).filter(lifted_by=None)
+    records = FeedRecord.objects.within_by_own_key(batch.organization_id).filter(feed=feed.key)
+    records.filter(user__in=standing.filter(batch_id=batch.id).values("user")).update(status=roles.ACTIVE)
+    # Those who were let in again have no dismissal to be found by. If the feed has since made another, its word holds.
+    dismissed = records.filter(user__in=batch.rows.filter(action=DEACTIVATE).values("user_id"))
+    again = standing.filter(user=OuterRef("user"), feed=feed.key)
+    dismissed.filter(~Exists(again)).update(status=roles.ACTIVE)
 
 
 def report_dropped(feed: Feed, organization_id: str, dropped: Iterable[tuple[User, str]]) -> None:

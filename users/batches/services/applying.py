@@ -79,9 +79,10 @@ def apply_plan(
     with transaction.atomic():
         if batch.row_count > CHUNK_SIZE:
             _wait_for_other_large_batches(batch)
-        if batch.undoes_id:
-            _claim_original(batch, batch.undoes_id)
-            feeds.take_back_words(batch.organization_id, batch.undoes_id)
+        if batch.undoes:
+            _claim_original(batch, batch.undoes.id)
+            if batch.undoes.kind == Batch.Kind.IMPORT:
+                feeds.take_back_words(importing.feed_of(actor, batch.undoes), batch.undoes)
         run = _Run(actor, plan)
         if not run.is_stored:
             batch.save()
@@ -224,7 +225,9 @@ class _Run:
         return {user.id: user for user in locked(rows)}
 
     def _with_schedules_they_end(self, steps: Sequence[Step], users: Users) -> list[Step]:
-        """Deactivation drops a scheduled offboarding, which an undo has to put back."""
+        """Deactivation drops a scheduled offboarding, which an undo has to put back. A feed only pauses it."""
+        if self._cause.feed:
+            return list(steps)
         leavers = [users[step.user_id] for step in steps if step.action == DEACTIVATE]
         ended = planning.offboardings_of(self._batch.organization_id, leavers)
         return [
@@ -285,5 +288,5 @@ class _Run:
         successor_id = read_id("usr", earlier["reassign_to"])
         successor = active.filter(pk=successor_id).first() if successor_id else None
         return offboarding.Plan(
-            user, datetime.fromtimestamp(earlier["at"], UTC), earlier["reason"], successor
+            undoing.once_back(user), datetime.fromtimestamp(earlier["at"], UTC), earlier["reason"], successor
         )

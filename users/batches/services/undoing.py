@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from copy import copy
 from datetime import datetime
 from typing import Any
 from uuid import UUID
@@ -16,7 +17,7 @@ from tenants.models import AuditEvent
 from users import roles
 from users.batches.queries import get_batch, users_with_ids
 from users.batches.services import planning
-from users.batches.services.planning import OFFBOARDING, Plan, Planned, Step, Users
+from users.batches.services.planning import DISMISSES_AGAIN, OFFBOARDING, Plan, Planned, Step, Users
 from users.batches.services.stored_steps import StoredSteps
 from users.models import User
 from users.models.batch import CHANGING_ACTIONS, CREATE, DEACTIVATE, RESTORE, SCHEDULE, SKIP, UNCHANGED, Batch
@@ -37,13 +38,20 @@ def plan_undo(*, actor: Actor, batch_id: UUID | str) -> Plan:
     return planning.make_plan(actor, batch, _steps(actor, batch, original, original.applied_at))
 
 
+def once_back(user: User) -> User:
+    """For reading and writing the schedule of someone who is out, which waits for their return."""
+    back = copy(user)
+    back.status = roles.ACTIVE
+    return back
+
+
 def _steps(actor: Actor, batch: Batch, original: Batch, applied_at: datetime) -> Iterator[Planned]:
     for chunk in chunks(_what_it_did(original)):
         users: Users = {
             user.id: user for user in users_with_ids(actor.organization_id, [step.user_id for step in chunk])
         }
         touched = _changed_since(original, applied_at, users.values())
-        offboardings = planning.offboardings_of(actor.organization_id, users.values())
+        offboardings = planning.offboardings_of(actor.organization_id, map(once_back, users.values()))
         standing = dismissals.standing(users.values())
         for done in (step._replace(said={}) for step in chunk):
             user = users.get(done.user_id)
@@ -115,18 +123,21 @@ def _reversal(
         written["status"], restored["status"] = user.status, _without(original.id, standing)
         kept = [name for name in kept if name != "status"] + ["status"] * (restored["status"] == user.status)
     fields = {name: restored[name] for name in written if name not in kept}
-    earlier = done.previous.get(OFFBOARDING)
+    # A change of status would end the schedule that they have, so it is written again like one that the batch ended.
+    earlier = offboarding or done.previous.get(OFFBOARDING)
     # An offboarding from before the batch is now due, so they would have left anyway.
-    stays_out = "status" in fields and _is_due(earlier)
+    stays_out = fields.get("status", roles.INACTIVE) != roles.INACTIVE == user.status and _is_due(earlier)
+    # Another undo or a feed may yet bring them back, and would know nothing of the schedule.
+    may_return = withdraws and not offboarding and not any(map(_is_final, standing))
     if stays_out:
         del fields["status"]
     previous = {name: written[name] for name in fields}
     notes = [planning.describe_changes(fields, previous)]
     if stays_out:
         notes.append("Stays inactive: the offboarding scheduled before this batch has fallen due")
-    elif "status" in fields and earlier:
-        fields[OFFBOARDING], previous[OFFBOARDING] = earlier, None
-        notes.append("Their scheduled offboarding is put back")
+    elif earlier and ("status" in fields or may_return):
+        fields[OFFBOARDING], previous[OFFBOARDING] = earlier, offboarding
+        notes.append(f"Their scheduled offboarding {'stands' if offboarding else 'is put back'}")
     if kept:
         notes.append(f"Changed since, and left alone: {', '.join(kept)}")
     message = ". ".join(filter(None, notes)) + "."
@@ -141,7 +152,9 @@ def _reversal(
 
 def _undo_creation(done: Step, user: User, touched: set[str]) -> Step:
     if user.status == roles.INACTIVE:
-        return done.instead(UNCHANGED, "Already inactive.")
+        # It counts all the same, or undoing what deactivated them would let them in.
+        said = {} if touched - {"status"} else {DISMISSES_AGAIN: True}
+        return done.instead(UNCHANGED, "Already inactive.")._replace(said=said)
     if touched:
         return done.instead(SKIP, f"Changed since, and left alone: {', '.join(sorted(touched))}.")
     return done._replace(
@@ -150,6 +163,10 @@ def _undo_creation(done: Step, user: User, touched: set[str]) -> Step:
         fields={"status": roles.INACTIVE},
         previous={"status": user.status},
     )
+
+
+def _is_final(dismissal: Dismissal) -> bool:
+    return dismissal.status == roles.INACTIVE and not dismissal.feed and not dismissal.batch_id
 
 
 def _is_due(offboarding: Mapping[str, Any] | None) -> bool:
@@ -180,10 +197,12 @@ def _changed_since(original: Batch, since: datetime, users: Collection[User]) ->
 
 def recheck(actor: Actor, batch: Batch, steps: Sequence[Step], users: Users) -> Iterable[Step]:
     touched = _changed_since(batch, batch.created_at, users.values())
-    offboardings = planning.offboardings_of(actor.organization_id, users.values())
+    offboardings = planning.offboardings_of(actor.organization_id, map(once_back, users.values()))
     standing = dismissals.standing(users.values())
     for step in steps:
         user = users[step.user_id]
+        if DISMISSES_AGAIN in step.said and user.status != roles.INACTIVE:
+            step = step.instead(SKIP, "Reactivated since the preview.")
         if not step.fields:
             yield step
             continue

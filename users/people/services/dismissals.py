@@ -88,7 +88,10 @@ def record(decisions: Sequence[tuple[User, str, Cause]]) -> None:
 
 def withdraw(organization_id: str, batch_id: UUID) -> None:
     """Call after an undo has restored those whom nothing else keeps out."""
-    Dismissal.objects.within_by_own_key(organization_id).filter(batch_id=batch_id).delete()
+    rows = Dismissal.objects.within_by_own_key(organization_id)
+    rows.filter(batch_id=batch_id).delete()
+    # What it lifted counts again for those who are out anyway, or undoing their later dismissal would let them in.
+    rows.filter(lifted_by=batch_id, user__status=roles.INACTIVE).update(lifted_by=None)
 
 
 def _lift(users: list[User], status: str, cause: Cause) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from django.db import IntegrityError, transaction
+from django.db.models import Q
 
 from tenants.actor import Actor
 from tenants.audit import services as audit
@@ -211,7 +212,9 @@ def _returning(actor: Actor, person: Person) -> User | None:
     links = ScimUser.objects.within(actor.organization_id).filter(external_id=person.external_id)
     user_name_key = caseless(person.user_name)
     if not person.external_id:
-        links = links.filter(is_deleted=True, user_name_key=user_name_key)
+        # The address stands in for the userName of someone to whom the provider never gave one.
+        by_address = Q(user_name_key=None, user__email=person.user_name.lower())
+        links = links.filter(Q(user_name_key=user_name_key) | by_address, is_deleted=True)
     # Entra's default externalId is not unique, so one who also has the userName comes first.
     for link in sorted(
         links.filter(user__status=roles.INACTIVE), key=lambda each: each.user_name_key != user_name_key

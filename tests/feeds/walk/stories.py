@@ -1,0 +1,79 @@
+"""Makes up stories. The model is quick and the product is not, so only those that reach something new are kept."""
+
+import random
+from contextlib import suppress
+
+from tests.feeds.walk.model import ACTIVE, ADMIN, INACTIVE, SUSPENDED, Word
+from tests.feeds.walk.world import PEOPLE, Skip, Step, World
+
+SOURCES = ["", "hr", "hr", "hr", "payroll"]
+BAD_VALUES = ["department", "role", "address"]
+
+
+def _any_step(chance, person):
+    pick = chance.choice
+    given, own_id = pick([None, None, "Sam", "Kim"]), pick([None, None, "1", "2"])
+    status = pick([ACTIVE, ACTIVE, ACTIVE, INACTIVE, INACTIVE, None])
+    role, method, source = pick([None] * 4 + ["manager"]), pick(["put", "patch"]), pick(SOURCES)
+    row = Word(pick([status] * 6 + [SUSPENDED]), given, role=pick([role] * 4 + [ADMIN]))
+    previewed = [
+        ("dismiss_in_batch",),
+        ("undo", 1),
+        *(("upload", source, Word(s)) for s in (ACTIVE, INACTIVE)),
+    ]
+    weights = {
+        ("deactivate",): 4,
+        ("suspend",): 2,
+        ("let_in",): 2,
+        ("give_role", pick([ADMIN, "viewer"])): 1,
+        ("give_password",): 2,
+        (pick(["schedule", "schedule_in_batch"]),): 3,
+        ("cancel",): 1,
+        ("wait", pick([40.3, 100, 100]), pick([True, True, False])): 3,
+        ("dismiss_in_batch",): 4,
+        ("undo", pick([1, 1, 2, 3])): 8,
+        ("preview", *pick(previewed)): 3,
+        ("apply",): 10,
+        ("upload", source, row, pick([False] * 4 + [True])): 12,
+        ("upload", source, Word(INACTIVE), False, True): 1,
+        ("scim_write", method, Word(status, given, own_id, role)): 10,
+        ("scim_write", method, Word(INACTIVE), pick(BAD_VALUES)): 1,
+        ("scim_post", Word(ACTIVE, given, own_id, role)): 4,
+        ("scim_delete",): 1,
+    }
+    [(action, *arguments)] = chance.choices(list(weights), list(weights.values()))
+    is_for_all = not action.startswith("scim") and chance.random() < 0.05
+    return Step(action, tuple(PEOPLE) if is_for_all else (person,), tuple(arguments))
+
+
+def _go_on(chance, person, story, world, steps):
+    """Yields the story, and the world that it leads to, after each further step."""
+    while steps:
+        with suppress(Skip):
+            step = _any_step(chance, person)
+            world = world.after(step)
+            story, steps = (*story, step), steps - 1
+            yield story, world
+
+
+def make_up(seed, tries, rambles):
+    """A tree of steps, in which stories share their beginnings. `rambles` long stories are kept whatever they reach."""
+    chance = random.Random(seed)
+    starts = [(person, (), World()) for person in PEOPLE]
+    shortest = {}
+    for _ in range(tries):
+        person, *start = chance.choice([*starts * 5, *shortest.values()])
+        for story, world in _go_on(chance, person, *start, steps=3):
+            for note in sorted(world.notes, key=repr):
+                if note not in shortest or len(story) < len(shortest[note][1]):
+                    shortest[note] = (person, story, world)
+    kept = [story for _, story, _ in shortest.values()]
+    for _ in range(rambles):
+        *_, (story, _) = _go_on(chance, *chance.choice(starts), steps=20)
+        kept.append(story)
+    tree = {}
+    for story in kept:
+        branch = tree
+        for step in story:
+            branch = branch.setdefault(step, {})
+    return tree
