@@ -21,8 +21,9 @@ from tenants.audit import services as audit
 from tenants.crypto import keyed_digest
 from tenants.errors import Forbidden, RateLimited
 from users.access.actions import Action
+from users.credentials.queries import is_issued_by_an_operator
 from users.credentials.services import known_addresses
-from users.models import NetworkFailures, Session, SignInFailures, User
+from users.models import NetworkFailures, SignInFailures, User
 from users.models.sign_in import FailureCount
 from users.people.queries import UserId, get_user
 
@@ -134,10 +135,7 @@ def clear(lock_key: str) -> None:
 def unlock_user(*, actor: Actor, user_id: UserId) -> User:
     user = get_user(actor, user_id, Action.MANAGE_ACCESS)
     # Whoever had stolen an admin's session could otherwise guess their password and codes without end.
-    own_session = Session.objects.within(user.organization_id).filter(
-        user=user, pk__in=filter(None, [actor.session_id])
-    )
-    if actor.user_id == user.id and not own_session.filter(method=Session.Method.COMMAND).exists():
+    if actor.user_id == user.id and not is_issued_by_an_operator(actor):
         raise Forbidden(
             "You cannot unlock yourself. Ask another admin, reset your password, or wait 15 minutes."
         )

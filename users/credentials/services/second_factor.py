@@ -8,6 +8,7 @@ from tenants.errors import Invalid
 from users.access import sso_requirement
 from users.access.actions import Action
 from users.credentials import one_time_codes
+from users.credentials.queries import is_issued_by_an_operator
 from users.mail import services as mail
 from users.models import Session, User
 from users.models.mfa import Authenticator, RecoveryCode
