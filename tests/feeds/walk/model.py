@@ -48,8 +48,9 @@ class Account:
     # Feeds that gave it another name while it was inactive, and feeds whose grant of org_admin is now stale.
     doubted: frozenset = frozenset()
     stale_grants: frozenset = frozenset()
-    # For the notes only: how an undo last took back a feed's word.
-    taken_back: str = ""
+    # For the notes only: what has happened that shows no effect until a later step.
+    taken_back: str = field(default="", compare=False)
+    was_repeated: bool = field(default=False, compare=False)
 
     @property
     def status(self):
@@ -72,6 +73,7 @@ class Rules:
         self.note("dismissed", how, status, account.status)
         if by == HERE and status == INACTIVE != account.status:
             account.leaves = None
+        account.was_repeated = False
         account.dismissals += (Dismissal(status, by, batch, self.now, account.role == ADMIN, how),)
 
     def reactivate(self, account):
@@ -126,6 +128,8 @@ class Rules:
             return self.create(feed, word, batch)
         if who == "ask":
             account.doubted |= {feed}
+            if word.own_id:
+                account.said[feed] = account.said.get(feed, Word())._replace(own_id=word.own_id)
             return None
         last, was, old_role = account.said.get(feed, Word()), account.status, account.role
         standing = account.dismissals
@@ -144,7 +148,7 @@ class Rules:
         if word.status == SUSPENDED and was == INACTIVE:
             word = word._replace(status=None)
         account.said[feed] = Word(*(new or old for new, old in zip(word, last, strict=True)))
-        account.given = word.given or (account.given if who == "same" else None)
+        account.given = word.given or account.given
         return None if who == "same" else account
 
     def _status(self, account, feed, status, before, how, batch, insists):
@@ -153,6 +157,9 @@ class Rules:
         others = tuple(each for each in account.dismissals if each.status == SUSPENDED and each.by != feed)
         if status == INACTIVE and is_out and before == INACTIVE:
             self.note("repeats inactive", feed.is_file)
+            account.was_repeated |= [(each.by, each.batch is None) for each in account.dismissals] == [
+                (feed, False)
+            ]
         elif status == INACTIVE or (status == SUSPENDED and account.status == ACTIVE):
             self.note("takes away", feed.is_file, before == status)
             self.dismiss(account, how, status, feed, batch)

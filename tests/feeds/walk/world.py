@@ -189,6 +189,9 @@ class World(Rules):
             return self._add(name, self.create(SCIM, word))
         self.note("posted again", is_theirs and bool(known_id), number in self.deleted)
         self._hear(name, SCIM, word, "post")
+        if is_theirs and not word.given and SCIM not in account.doubted:
+            # It describes the whole person, so a name that it leaves out is cleared.
+            account.given = None
         self.deleted -= {self.holders[name]}
         return None
 
@@ -247,6 +250,8 @@ class World(Rules):
         elif withdraws and left.leaves != before.leaves and not is_final:
             account.leaves = account.leaves or before.leaves
         account.dismissals = others
+        if withdraws and account.was_repeated and not others:
+            self.note("withdraws a dismissal that the feed has repeated")
         if withdraws:
             kinds = sorted({(each.how.split(",")[0], each.status) for each in others})[:1]
             self.note("withdraws", before.status, *kinds, bool(account.leaves))
@@ -303,6 +308,9 @@ class World(Rules):
             pairs[0][0].status,
             *{e.how.split(",")[0] for e in later[0][:1]},
         )
+        shown = then.after(step)._accounts(people)[0].status
+        if later[0] and pairs[0][0].status == INACTIVE != shown:
+            self.note("outweighs a preview", step.action, later[0][0].how.split(",")[0])
         if then.accounts == self.accounts and then.undone == self.undone:
             pass
         elif step.action == "undo":
