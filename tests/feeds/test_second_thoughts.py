@@ -122,3 +122,13 @@ def test_someone_made_here_whom_a_provider_deletes_and_creates_again_keeps_their
     assert scim.delete(f"/Users/{ann.public_id}").status_code == 204
     assert scim.user(ANN, name={"givenName": "Ann"})["id"] == ann.public_id
     assert acme.login(ann).status_code == 200
+
+
+def test_a_provider_can_write_to_a_newcomer_to_whom_an_import_gave_a_leavers_address(acme):
+    scim = Provider(acme)
+    batch("import_users", "-", stdin=f"email,first_name\n{ANN},Ann\n")
+    leaver = scim.rewrite(scim.read({"id": acme.users.get(email=ANN).public_id}), active=False)
+    batch("import_users", "-", stdin=f"email,first_name,status\n{ANN},Anton,active\n")
+    newcomer = scim.rewrite(scim.read({"id": acme.users.get(email=ANN).public_id}), title="Clerk")
+    assert scim.find(f'userName eq "{ANN}"') == [newcomer["id"]]
+    assert scim.account(leaver).status == "inactive"

@@ -8,6 +8,13 @@ from tests.feeds.walk.world import PEOPLE, Skip, Step, World
 
 SOURCES = ["", "hr", "hr", "hr", "payroll"]
 BAD_VALUES = ["department", "role", "address"]
+# Always told, since chance seldom finds it: an undo takes back the file's "inactive", so its "active" is no news.
+TAKEN_BACK = (
+    Step("upload", ("bob",), ("hr", Word(INACTIVE))),
+    Step("undo", ("bob",), (1,)),
+    Step("deactivate", ("bob",)),
+    Step("upload", ("bob",), ("hr", Word(ACTIVE))),
+)
 
 
 def _any_step(chance, person):
@@ -67,7 +74,7 @@ def make_up(seed, tries, rambles):
             for note in sorted(world.notes, key=repr):
                 if note not in shortest or len(story) < len(shortest[note][1]):
                     shortest[note] = (person, story, world)
-    kept = [story for _, story, _ in shortest.values()]
+    kept = [TAKEN_BACK, *(story for _, story, _ in shortest.values())]
     for _ in range(rambles):
         *_, (story, _) = _go_on(chance, *chance.choice(starts), steps=20)
         kept.append(story)
