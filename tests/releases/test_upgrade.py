@@ -118,6 +118,12 @@ def test_a_database_of_release_1_opens_whole_and_its_leavers_stay_out(release, d
         assert statuses == ["inactive", "inactive", "active", "active"]
         assert {item["kind"] for item in new.api("GET", "attention")} == {"still_active", "duplicate_address"}
 
+        # Both accounts at the one address leave.
+        assert new.import_file("Email,Status\njo@xn--bcher-kva.example,Suspended\n")["counts"] == {
+            "update": 2
+        }
+        assert new.apply("deactivate", {"users": ["jo@bücher.example"]})["counts"] == {"deactivate": 2}
+
     assert "intact" in command("verify_audit", "--organization", "acme", env=env)
     command("run_worker", "--once", env=env)
     mails = "".join(path.read_text() for path in tmp_path.glob("mail/*"))

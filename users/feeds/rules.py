@@ -150,7 +150,9 @@ def _decide_status(verdict: Verdict, feed: Feed, said: Statement, user: User, pa
         each for each in past.dismissals if each.status == roles.SUSPENDED and each.feed != feed.key
     ]
     if said.status in (roles.ACTIVE, roles.INACTIVE) or (said.status == roles.SUSPENDED and not is_out):
-        verdict.memory |= {"status": said.status, "is_assumed": False}
+        # While it keeps someone out, an assumed word goes on standing for the other files too.
+        still_assumed = past.record.is_assumed and is_out and said.status == roles.ACTIVE
+        verdict.memory |= {"status": said.status, "is_assumed": still_assumed}
 
     if said.status == roles.INACTIVE:
         # Taking access away always works. Only repeating it about someone who is out changes nothing.

@@ -140,7 +140,7 @@ def _question(feed: Feed, user: User, verdict: Verdict, sent: Mapping[str, Any])
         )
         values = {key: value for key, value in sent.items() if key not in ("email", "role", "status")}
         return attention.Matter(
-            verdict.question, user, message, f"{feed.key} {name}", {"feed": feed.key, "values": values}
+            verdict.question, user, message, feed.key, {"feed": feed.key, "values": values}
         )
     if verdict.question == rules.ADMIN_ROLE:
         message = (

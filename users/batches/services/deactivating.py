@@ -28,6 +28,7 @@ from users.models import Team, User
 from users.models.batch import DEACTIVATE, ERROR, NOT_FOUND, REFUSED, SCHEDULE, SKIP, UNCHANGED, Batch
 from users.people import queries as people
 from users.people.queries import dormant
+from users.people.twins import twins_of
 from users.people.values import clean_reason, clean_role
 from users.text import caseless
 
@@ -168,7 +169,11 @@ def _find(actor: Actor, entries: Sequence[Person]) -> dict[str, User]:
 def _matched(actor: Actor, listed: Iterable[Person]) -> Iterator[tuple[Person, User | None]]:
     for chunk in chunks(listed):
         users = _find(actor, chunk)
-        yield from ((person, users.get(person.email)) for person in chunk)
+        twins = twins_of(
+            actor.organization_id, [each.email for each in chunk if not (each.error or each.skip)]
+        )
+        for person in chunk:
+            yield from ((person, user) for user in (users.get(person.email), *twins.get(person.email, ())))
 
 
 def _selected(actor: Actor, batch: Batch) -> Iterator[tuple[Person, User | None]]:

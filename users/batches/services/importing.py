@@ -22,6 +22,7 @@ from users.feeds import services as feeds
 from users.feeds.rules import Feed, Past, Statement, Verdict
 from users.models import User
 from users.models.batch import CREATE, DEACTIVATE, ERROR, REFUSED, SKIP, UNCHANGED, UPDATE, Batch
+from users.people.twins import twins_of
 from users.text import caseless, given_name, shown_name
 
 _NO_SUPER_ADMIN = "A file never grants super_admin. Use createsuperuser or the admin site."
@@ -60,7 +61,7 @@ def feed_of(actor: Actor, batch: Batch) -> Feed:
 
 def _steps(actor: Actor, batch: Batch, reading: Reading) -> Iterator[Planned]:
     feed = feed_of(actor, batch)
-    for chunk in chunks(enumerate(reading)):
+    for chunk in chunks(enumerate(_with_twins(actor, reading))):
         rows = User.objects.within(actor.organization_id).filter(
             email__among=[each.email for _, each in chunk]
         )
@@ -86,6 +87,21 @@ def _steps(actor: Actor, batch: Batch, reading: Reading) -> Iterator[Planned]:
                 yield step, None if step.action == CREATE else user
             else:
                 yield _creation(actor, position, person), None
+
+
+def _with_twins(actor: Actor, reading: Reading) -> Iterator[Person]:
+    """A row that takes access away does so from every account with a spelling of its address."""
+    for chunk in chunks(reading):
+        leavers = {
+            each.email: each
+            for each in chunk
+            if each.fields.get("status") in (roles.INACTIVE, roles.SUSPENDED)
+        }
+        twins = twins_of(actor.organization_id, leavers)
+        for person in chunk:
+            yield person
+            for twin in twins.get(person.email, ()):
+                yield Person(person.line, twin.email, {"status": leavers[person.email].fields["status"]})
 
 
 def _creation(actor: Actor, position: int, person: Person) -> Step:
