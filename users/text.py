@@ -1,5 +1,6 @@
 """Names and the folded forms that search and sorting read, computed here so that both databases agree."""
 
+import re
 import unicodedata
 
 # Letters whose stroke or ligature is not a combining mark, and the apostrophes that keyboards swap.
@@ -7,6 +8,8 @@ _PLAIN_LETTERS = str.maketrans(
     {"ł": "l", "ø": "o", "đ": "d", "ð": "d", "ħ": "h", "ŧ": "t", "ı": "i", "æ": "ae", "œ": "oe", "þ": "th"}
     | {"’": "'", "ʼ": "'"}
 )
+_TITLES = {"mr", "mrs", "ms", "miss", "mx", "dr", "prof", "sir", "herr", "frau", "m", "mme", "sr", "sra"}
+_EAST_ASIAN = re.compile(r"[\u3040-\u9fff\uac00-\ud7af]")
 
 
 def fold(text: str) -> str:
@@ -29,10 +32,17 @@ def shown_name(display_name: str, first_name: str, last_name: str, email: str) -
 
 def given_name(first_name: str, display_name: str) -> str:
     """Folded. Without a first name it is the display name's first word, after the comma in "Lee, Ann"."""
-    words = fold(first_name).split() or fold(display_name).rpartition(",")[2].split()[:1]
-    return " ".join(words)[:150]
+    if first_name:
+        return " ".join(fold(first_name).split())[:150]
+    words = [
+        word for word in fold(display_name).rpartition(",")[2].split() if word.rstrip(".") not in _TITLES
+    ]
+    # Chinese, Japanese and Korean put the family name first, which many people share, so the whole name counts.
+    return "".join(words if words and _EAST_ASIAN.match(words[0]) else words[:1])[:150]
 
 
 def names_differ(one: str, other: str) -> bool:
     """For given names. An unknown one differs from none, and "mary" may be "mary ann"."""
+    if _EAST_ASIAN.match(one) and _EAST_ASIAN.match(other):
+        return one not in other and other not in one
     return any(a != b for a, b in zip(one.split(), other.split(), strict=False))

@@ -6,7 +6,7 @@ import pytest
 import time_machine
 from django.utils import timezone
 
-from tests.batches.running import deactivate
+from tests.batches.running import deactivate, import_file, undo
 from tests.feeds.scim.provider import op
 from tests.feeds.steps import DISABLE, ENABLE, account, answer, asked, dismiss, nightly, signs_in
 from tests.support.cast import PASSWORD, data
@@ -198,3 +198,69 @@ def test_a_leaver_file_finds_people_by_the_addresses_that_their_provider_reports
     for address in ("a.lee@acme.example", "upn@corp.example"):
         assert deactivate(address).actions == {"ann": "deactivate"}
     assert deactivate("desk@acme.example").actions == {"desk": "not_found"}
+
+
+def reuse(scim, resource):
+    scim.change(resource, DISABLE)
+    scim.change(resource, ENABLE)
+    scim.rewrite(resource, externalId="new", name={"givenName": "John"})
+
+
+def test_an_undo_gives_a_newcomer_nothing_of_the_earlier_holders(scim, acme, provided):
+    demotion = nightly(f"{ADDRESS},user", header="Email,Role")
+    reuse(scim, scim.read(provided))
+    assert (undo(demotion, "--apply").actions, holder(acme)) == ({"smith": "skip"}, NEWCOMER)
+
+
+def test_a_preview_of_the_earlier_holder_does_not_take_the_newcomer(scim, acme, provided):
+    preview = data(acme.api().post("/v1/batches/deactivate", {"users": [ADDRESS]}), 201)
+    reuse(scim, provided)
+    assert data(acme.api().post(f"/v1/batches/{preview['id']}/apply"))["counts"] == {"skip": 1}
+    assert holder(acme) == NEWCOMER
+
+
+def test_an_admin_is_asked_about_the_earlier_holders_schedule(scim, acme, provided):
+    data(acme.api().put(f"/v1/users/{provided['id']}/offboarding", {"at": 32503680000}))
+    reuse(scim, provided)
+    assert asked(acme) == ["earlier_schedule"]
+    answer(acme, "cancel")
+    assert data(acme.api().get("/v1/offboardings")) == []
+
+
+def test_it_makes_no_difference_if_a_file_reactivates_just_before_okta(scim, acme, provided):
+    scim.change(provided, DISABLE)
+    nightly(f"{ADDRESS},,Active")
+    scim.change(provided, ENABLE)
+    scim.rewrite(provided, externalId="new", name={"givenName": "John"})
+    assert holder(acme) == NEWCOMER
+
+
+def test_the_provider_finds_a_newcomer_whom_a_file_created(scim, acme, provided):
+    nightly(f"{ADDRESS},Jane,Active")
+    scim.change(provided, DISABLE)
+    nightly(JOHN)
+    assert scim.find(f'userName eq "{ADDRESS}"') == [account(acme, "smith").public_id] != [provided["id"]]
+
+
+@pytest.mark.parametrize(("earlier", "later"), [("佐藤 花子", "佐藤 太郎"), ("Mr Jo Smith", "Mr John Smith")])
+def test_a_title_or_a_leading_family_name_is_not_the_given_name(acme, earlier, later):
+    nightly(f"{ADDRESS},{earlier},Inactive", header="Email,Name,Status")
+    assert nightly(f"{ADDRESS},{later},Active", header="Email,Name,Status").actions == {"smith": "create"}
+
+
+def test_renaming_a_leaver_does_not_let_the_nightly_file_create_them_again(acme):
+    nightly(f"{ADDRESS},Jane,Active")
+    dismiss(acme, "smith")
+    data(acme.api().patch(f"/v1/users/{account(acme, 'smith').public_id}", {"email": "left@acme.example"}))
+    assert (nightly(f"{ADDRESS},Jane,Active").actions, asked(acme)) == ({"left": "skip"}, ["still_active"])
+    assert nightly(JOHN).actions == {"smith": "create"}
+
+
+def test_an_import_by_a_reported_address_can_only_take_access_away(scim, acme):
+    scim.user(emails=[{"value": "ann@acme.example", "primary": True}, {"value": "alias@acme.example"}])
+    header = "Email,Role,Status"
+    assert nightly("alias@acme.example,manager,Active", header=header).actions == {"alias": "skip"}
+    both = import_file(f"{header}\nann@acme.example,,Active\nalias@acme.example,,Inactive\n")
+    assert both.actions == {"ann": "unchanged", "alias": "error"}
+    assert nightly("alias@acme.example,manager,Inactive", header=header).actions == {"ann": "deactivate"}
+    assert account(acme).role_id == "user"

@@ -293,6 +293,7 @@ def test_a_feed_that_repeats_inactive_writes_nothing_but_holds(scim, acme, ann):
     [
         op("remove", "roles"),
         op("replace", "roles", []),
+        op("remove", 'roles[primary eq "True"].value'),
         op("replace", 'roles[primary eq "True"].value', "Default Access"),
         {"roles": []},
         {"roles": [{"value": "Default Access"}]},
@@ -301,7 +302,7 @@ def test_a_feed_that_repeats_inactive_writes_nothing_but_holds(scim, acme, ann):
 )
 @pytest.mark.parametrize("given_by", ["the provider", "an admin"])
 def test_a_role_falls_back_when_the_feed_that_gave_it_takes_it_away(scim, acme, change, given_by):
-    ann = scim.user(roles=[{"value": "manager", "primary": True}])
+    ann = scim.user(roles=[{"value": "manager", "display": "Manager", "primary": True}])
     if given_by == "an admin":
         data(acme.api().put(f"/v1/users/{ann['id']}/role", {"role": "agent"}))
     scim.change(ann, change) if "op" in change else body(scim.put(url(ann), ann | change))

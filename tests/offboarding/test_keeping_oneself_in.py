@@ -65,3 +65,14 @@ def test_a_feed_cannot_cancel_one_by_disabling_and_enabling(acme):
     assert data(api.get(path(acme.agent)))["at"] == LATER
     run_when_due(acme)
     assert scim.account(ann).status == "inactive"
+
+
+def test_nor_can_a_key_that_they_made(acme, leaver):
+    sent = {"name": "SCIM", "scopes": ["scim"]}
+    scim = Provider(acme)
+    scim.token = data(acme.api(leaver).post(f"/v1/users/{acme.api_service.public_id}/api-keys", sent), 201)[
+        "key"
+    ]
+    assert (
+        scim.try_change({"id": acme.org_admin.public_id}, op("replace", "active", False)).status_code == 409
+    )

@@ -4,7 +4,7 @@ from typing import Any
 from uuid import UUID
 from zoneinfo import ZoneInfo
 
-from django.db.models import Exists, OuterRef, QuerySet
+from django.db.models import Exists, F, OuterRef, QuerySet
 
 from tenants.actor import Actor
 from tenants.db.scoping import one
@@ -16,7 +16,7 @@ from users.access import policy
 from users.batches.files.holders import Handover
 from users.models import User
 from users.models.batch import Batch
-from users.models.feed import OtherAddress
+from users.models.feed import FeedRecord, OtherAddress
 from users.models.scim import ScimUser, ScimValue
 from users.people.values import spellings
 from users.text import caseless, given_name
@@ -88,3 +88,31 @@ def by_reported_address(organization_id: str, emails: list[str]) -> dict[str, UU
         ):
             people[wanted[stored]].add(user_id)
     return {email: ids.pop() for email, ids in people.items() if len(ids) == 1}
+
+
+def handed_over_since(batch: Batch, users: Collection[User]) -> set[UUID]:
+    """Those whose account has passed to another person since the preview."""
+    if not (changed := [user.id for user in users if user.updated_at > batch.created_at]):
+        return set()
+    former = OtherAddress.objects.within_by_own_key(batch.organization_id).filter(
+        user__among=changed, is_former=True
+    )
+    return set(
+        former.filter(created_at__gt=batch.created_at, email=F("user__email")).values_list(
+            "user_id", flat=True
+        )
+    )
+
+
+def has_other_addresses(organization_id: str) -> bool:
+    return any(table.objects.within(organization_id).exists() for table in (OtherAddress, ScimUser))
+
+
+def leavers_who_had(organization_id: str, emails: list[str], feed: str) -> dict[str, User]:
+    """The inactive people who had these addresses last, if this feed has listed them."""
+    listed = FeedRecord.objects.within_by_own_key(organization_id).filter(user=OuterRef("user"), feed=feed)
+    former = OtherAddress.objects.within(organization_id).filter(
+        Exists(listed), is_former=True, email__among=emails
+    )
+    latest = {each.email: each.user for each in former.select_related("user").order_by("created_at")}
+    return {email: user for email, user in latest.items() if user.status == roles.INACTIVE}

@@ -119,9 +119,7 @@ def _identify(verdict: Verdict, feed: Feed, said: Statement, user: User, record:
     arrives = is_out and said.status == roles.ACTIVE
     known_as = record.given_name or given_name(user.first_name, user.display_name)
     is_renamed = said.own_id != Id.SAME and names_differ(said.given_name, known_as)
-    just_returned = (
-        record.reactivated_at is not None and timezone.now() - record.reactivated_at < NEW_ID_WINDOW
-    )
+    just_returned = _has_just_returned(user, record)
     has_new_id = said.own_id == Id.OTHER or (said.own_id == Id.FIRST and not record.expects_new_id)
     # A list with no status is taken to be of people who work here.
     is_listed = arrives or (is_out and feed.is_file and said.status in ("", NOT_SUSPENDED))
@@ -142,6 +140,12 @@ def _identify(verdict: Verdict, feed: Feed, said: Statement, user: User, record:
     verdict.memory["renamed_while_out"] = is_unsettled and (is_renamed or record.renamed_while_out)
     verdict.memory["given_name"] = said.given_name or ("" if verdict.is_someone_else else record.given_name)
     verdict.memory["expects_new_id"] = record.expects_new_id and said.own_id == Id.NONE
+
+
+def _has_just_returned(user: User, record: FeedRecord) -> bool:
+    """By the provider's doing, or by someone else's a moment before the provider would have done it."""
+    at = user.reactivated_at if record.status == roles.INACTIVE else record.reactivated_at
+    return at is not None and timezone.now() - at < NEW_ID_WINDOW
 
 
 def _decide_status(verdict: Verdict, feed: Feed, said: Statement, user: User, past: Past) -> None:
@@ -174,6 +178,8 @@ def _decide_status(verdict: Verdict, feed: Feed, said: Statement, user: User, pa
     elif said.status and user.status == roles.SUSPENDED and not others_suspensions:
         verdict.status = roles.ACTIVE
         verdict.memory["status"] = roles.ACTIVE
+    elif said.status == roles.ACTIVE and last_word == roles.INACTIVE and not feed.is_file:
+        verdict.memory["reactivated_at"] = user.reactivated_at
     if others_suspensions and said.status == roles.ACTIVE and not verdict.note:
         verdict.note = "Stays suspended: only an admin, or the source of a suspension, can lift it."
 

@@ -2,9 +2,14 @@ from typing import Any
 
 from tenants.actor import Actor
 from users import hooks, roles
+from users.attention import services as attention
 from users.models import User
+from users.models.attention import AttentionItem
 from users.models.offboarding import ScheduledOffboarding
+from users.offboarding import services
 from users.privacy.records import may_see_plans, records
+
+EARLIER_SCHEDULE = "earlier_schedule"
 
 hooks.free_text[ScheduledOffboarding] = hooks.FreeText(("reason",))
 hooks.delete_on_erasure(ScheduledOffboarding)
@@ -20,6 +25,23 @@ def _drop_schedules(organization_id: str, edits: hooks.Edits) -> None:
     ]
     for schedules in hooks.rows_of_many(organization_id, gone, ScheduledOffboarding):
         schedules.delete()
+
+
+@hooks.start_afresh.register()
+def _ask_whose_schedule_it_is(actor: Actor, user: User) -> None:
+    """It may be the earlier holder's, but a feed must not be able to cancel it."""
+    for schedule in hooks.rows_of(user, ScheduledOffboarding):
+        message = (
+            f"{user.email} started afresh, and is still to leave on {schedule.at:%Y-%m-%d}. Is that right?"
+        )
+        attention.report(
+            user.organization_id, [attention.Matter(EARLIER_SCHEDULE, user, message, str(schedule.pk))]
+        )
+
+
+@attention.choice(EARLIER_SCHEDULE, "cancel", "Cancel the offboarding")
+def _cancel(actor: Actor, item: AttentionItem) -> None:
+    services.cancel_user(actor=actor, user_id=str(item.user_id))
 
 
 @hooks.export("offboarding", ScheduledOffboarding, shape="optional object")

@@ -12,6 +12,13 @@ def on_a_leaver(company):
     return call
 
 
+def on_a_leaver_of_the_service_account(company):
+    """A program may cancel only what it scheduled."""
+    call = on_someone()(company)
+    company.api("api_service").put(f"/v1/users/{call.ids['id']}/offboarding", {"at": LATER.isoformat()})
+    return call
+
+
 def beside_a_leaver(company):
     on_a_leaver(company)
     return Call()
@@ -21,5 +28,5 @@ ROWS = [
     Row("GET /v1/offboardings", WRITERS, beside_a_leaver),
     Row("GET /v1/users/<id>/offboarding", WRITERS, on_a_leaver),
     Row("PUT /v1/users/<id>/offboarding", WRITERS, on_someone({"at": LATER.isoformat()})),
-    Row("DELETE /v1/users/<id>/offboarding", WRITERS, on_a_leaver),
+    Row("DELETE /v1/users/<id>/offboarding", WRITERS, on_a_leaver_of_the_service_account),
 ]

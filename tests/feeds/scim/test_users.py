@@ -201,4 +201,4 @@ def test_a_failed_patch_applies_none_of_its_operations(scim, acme, faulty, statu
 
     response = scim.try_change(ann, op("add", "title", "Dr"), op("add", "name.familyName", "Lee"), faulty)
     refusal(response, status, scim_type)
-    assert (scim.read(ann), acme.events().count()) == (ann, events)
+    assert (scim.read(ann), acme.events().exclude(type="access.refused").count()) == (ann, events)

@@ -15,7 +15,7 @@ from tenants.errors import Conflict, EmailTaken, LastAdmin
 from tenants.ids import read_id
 from users import roles
 from users.access import policy
-from users.batches.queries import users_with_ids
+from users.batches.queries import handed_over_since, users_with_ids
 from users.batches.services import deactivating, importing, planning, stored_steps, undoing
 from users.batches.services.planning import DISMISSES_AGAIN, OFFBOARDING, Plan, Step, Users
 from users.feeds import services as feeds
@@ -32,6 +32,7 @@ Recheck = Callable[[Actor, Batch, Sequence[Step], Users], Iterable[Step]]
 # Told how many rows are done.
 Progress = Callable[[int], None]
 
+_PASSED_ON = "The account has passed to someone else since the preview."
 _CREATED_SINCE = "Created by someone else since the preview."
 _RECHECKS: dict[str, Recheck] = {
     Batch.Kind.IMPORT: importing.recheck,
@@ -158,6 +159,11 @@ class _Run:
         outcomes = {step.position: step.instead(SKIP, step.message) for step in planned if not step.email}
         steps = [step for step in planned if step.email]
         users = self._lock(steps)
+        passed_on = handed_over_since(self._batch, users.values())
+        outcomes |= {
+            step.position: step.instead(SKIP, _PASSED_ON) for step in steps if step.user_id in passed_on
+        }
+        steps = [step for step in steps if step.user_id not in passed_on]
         rechecked = _RECHECKS[self._batch.kind](self._actor, self._batch, steps, users)
         steps = self._with_schedules_they_end(list(rechecked), users)
         outcomes.update((step.position, step) for step in steps)

@@ -1,11 +1,11 @@
 """Plans an import: who is created, and what changes for everyone else."""
 
 from collections.abc import Iterator, Sequence
+from itertools import count
 from typing import Any
 from uuid import UUID
 
 from tenants.actor import Actor
-from tenants.db.bulk import chunks
 from tenants.errors import Refusal
 from tenants.values import clean_fields, clean_text
 from users import roles
@@ -15,14 +15,13 @@ from users.batches.files.people import Person, Reading, read_people
 from users.batches.files.table import Upload
 from users.batches.files.words import NOT_SUSPENDED
 from users.batches.queries import handovers
-from users.batches.services import planning
+from users.batches.services import matching, planning
 from users.batches.services.planning import DISMISSES_AGAIN, Plan, Planned, Step, Users
 from users.feeds import rules
 from users.feeds import services as feeds
 from users.feeds.rules import Feed, Past, Statement, Verdict
 from users.models import User
 from users.models.batch import CREATE, DEACTIVATE, ERROR, REFUSED, SKIP, UNCHANGED, UPDATE, Batch
-from users.people.twins import twins_of
 from users.text import caseless, given_name, shown_name
 
 _NO_SUPER_ADMIN = "A file never grants super_admin. Use createsuperuser or the admin site."
@@ -61,14 +60,10 @@ def feed_of(actor: Actor, batch: Batch) -> Feed:
 
 def _steps(actor: Actor, batch: Batch, reading: Reading) -> Iterator[Planned]:
     feed = feed_of(actor, batch)
-    for chunk in chunks(enumerate(_with_twins(actor, reading))):
-        rows = User.objects.within(actor.organization_id).filter(
-            email__among=[each.email for _, each in chunk]
-        )
-        users = {user.email: user for user in rows}
-        pasts = feeds.pasts(feed, actor.organization_id, list(users.values()))
-        for position, person in chunk:
-            user = users.get(person.email)
+    positions = count()
+    for chunk in matching.matched(actor.organization_id, feed.key, reading):
+        pasts = feeds.pasts(feed, actor.organization_id, [user for _, user in chunk if user])
+        for (person, user), position in zip(chunk, positions, strict=False):
             if person.skip or (person.error and not (user and person.fields)):
                 action, message = (ERROR, person.error) if person.error else (SKIP, person.skip)
                 yield (
@@ -87,21 +82,6 @@ def _steps(actor: Actor, batch: Batch, reading: Reading) -> Iterator[Planned]:
                 yield step, None if step.action == CREATE else user
             else:
                 yield _creation(actor, position, person), None
-
-
-def _with_twins(actor: Actor, reading: Reading) -> Iterator[Person]:
-    """A row that takes access away does so from every account with a spelling of its address."""
-    for chunk in chunks(reading):
-        leavers = {
-            each.email: each
-            for each in chunk
-            if each.fields.get("status") in (roles.INACTIVE, roles.SUSPENDED)
-        }
-        twins = twins_of(actor.organization_id, leavers)
-        for person in chunk:
-            yield person
-            for twin in twins.get(person.email, ()):
-                yield Person(person.line, twin.email, {"status": leavers[person.email].fields["status"]})
 
 
 def _creation(actor: Actor, position: int, person: Person) -> Step:

@@ -26,6 +26,8 @@ from users.people.fields import USER_CLEANERS
 from users.people.services import dismissals
 from users.people.services.dismissals import STRICTNESS
 
+_AFRESH = "user.started_afresh"
+
 
 def plan_undo(*, actor: Actor, batch_id: UUID | str) -> Plan:
     original = get_batch(actor, batch_id)
@@ -187,11 +189,14 @@ def _changed_since(original: Batch, since: datetime, users: Collection[User]) ->
     cancelled = later.filter(Q(status=Batch.Status.UNDONE) | Q(undoes__applied_at__gt=since))
     own = {original.public_id, *(batch.public_id for batch in cancelled.only("id"))}
     events = AuditEvent.objects.within_by_own_key(original.organization_id).filter(target_id__among=list(ids))
-    columns = ("target_id", "created_at", "changes", "details")
+    columns = ("target_id", "created_at", "type", "changes", "details")
     # The time is compared in Python: in SQL it would make the planner choose an index of the whole log.
-    for target_id, at, changes, details in events.exclude(changes={}).values_list(*columns):
+    for target_id, at, kind, changes, details in events.filter(~Q(changes={}) | Q(type=_AFRESH)).values_list(
+        *columns
+    ):
         if at > since and details.get("batch_id") not in own:
-            touched[ids[target_id]] |= changes.keys() & USER_CLEANERS.keys()
+            # After starting afresh, the account may be someone else's, who must get none of the old values.
+            touched[ids[target_id]] |= USER_CLEANERS.keys() & (USER_CLEANERS if kind == _AFRESH else changes)
     return touched
 
 

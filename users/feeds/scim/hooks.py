@@ -5,6 +5,7 @@ from users import hooks
 from users.models import User
 from users.models.scim import ScimRefusal, ScimUser, ScimValue
 from users.people.fields import SCIM_ENTERPRISE
+from users.people.values import spellings
 from users.privacy.mentions import ERASED
 from users.privacy.queries import identifiers_of
 from users.text import caseless
@@ -49,3 +50,12 @@ def _forget(actor: Actor, user: User) -> None:
     managers = ScimValue.objects.within(user.organization_id).filter(path=f"{SCIM_ENTERPRISE}:manager.value")
     managers.filter(value__in=ids).update(value=ERASED)
     forget_person(user)
+
+
+@hooks.release_address.register()
+def _release_user_name(user: User) -> None:
+    """Or the provider's look-up of the newcomer would find this account, and it would manage the wrong one."""
+    links = hooks.rows_of(user, ScimUser).filter(
+        user_name_key__in={caseless(each) for each in spellings(user.email)}
+    )
+    links.update(user_name="", user_name_key=None)

@@ -13,19 +13,26 @@ from tenants.db.bulk import chunks
 from tenants.errors import EmailTaken, LastAdmin
 from tenants.models import Organization
 from users import roles
-from users.models import Role, User
+from users.models import ApiKey, Role, User
 from users.models.offboarding import ScheduledOffboarding
 
 LAST_OTHER_ADMIN = (
-    "You are scheduled to leave, so you cannot remove the last other admin. Appoint another first."
+    "The only other admin is scheduled to leave, and neither they nor their keys may remove this one."
 )
 
 
 def leaving_admin(actor: Actor) -> UUID | None:
-    """The actor's id if they are scheduled to leave. As the last admin they would never have to."""
+    """The actor, or the maker of their key, if scheduled to leave. As the last admin they would never have to."""
     schedules = ScheduledOffboarding.objects.across_organizations()
-    is_leaving = actor.role in roles.ADMIN_ROLES and schedules.filter(user=actor.user_id).exists()
-    return actor.user_id if is_leaving else None
+    if actor.key_id:
+        schedules = schedules.filter(
+            user__in=ApiKey.objects.across_organizations().filter(pk=actor.key_id).values("created_by")
+        )
+    elif actor.user_id:
+        schedules = schedules.filter(user=actor.user_id)
+    else:
+        return None
+    return schedules.values_list("user_id", flat=True).first()
 
 
 def keep_an_org_admin(organization_id: str, *, besides: UUID | None = None) -> None:

@@ -41,7 +41,15 @@ class UserPatch:
         _PatchRequest.model_validate({"Operations": standard}, scim_ctx=Context.RESOURCE_PATCH_REQUEST).patch(
             resource
         )
-        return read_resource(USER, resource.model_dump())
+        patched = resource.model_dump()
+        # A role's display name must not go on naming it after its value has been changed or removed.
+        values = {
+            entry["display"]: entry.get("value") for entry in document.get("roles", ()) if "display" in entry
+        }
+        for entry in patched.get("roles") or ():
+            if values.get(entry.get("display"), entry.get("value")) != entry.get("value"):
+                del entry["display"]
+        return read_resource(USER, patched)
 
     def sets(self, name: str) -> bool:
         return any(operation.name == name and operation.verb != REMOVE for operation in self._operations)
