@@ -45,6 +45,8 @@ class Account:
     # By feed: its latest value of each kind, and when it reactivated them.
     said: dict = field(default_factory=dict)
     returned: dict = field(default_factory=dict)
+    # When anyone last let them in again.
+    back_at: float = -HOUR
     # Feeds that gave it another name while it was inactive, and feeds whose grant of org_admin is now stale.
     doubted: frozenset = frozenset()
     stale_grants: frozenset = frozenset()
@@ -80,7 +82,12 @@ class Rules:
         self.note("reactivated here", account.status, account.role, account.has_password)
         if account.status == INACTIVE:
             account.leaves = None
-        account.dismissals = ()
+        self.ease(account, ())
+
+    def ease(self, account, dismissals):
+        if account.dismissals and not dismissals:
+            account.back_at = self.now
+        account.dismissals = dismissals
 
     def run_schedule(self, account):
         if account.leaves and account.leaves[0] <= self.now:
@@ -103,6 +110,8 @@ class Rules:
         arrives = is_out and word.status == ACTIVE
         is_renamed = _is_renamed(account, last, word)
         is_new_id = word.own_id not in (None, last.own_id)
+        # Someone else may have reactivated them just before the provider would have.
+        returned = account.back_at if last.status == INACTIVE else account.returned.get(feed, -HOUR)
         if arrives and is_new_id and last.own_id:
             answer, why = "newcomer", "another id"
         elif arrives and is_renamed and last.given:
@@ -111,7 +120,7 @@ class Rules:
             answer, why = "ask", f"another name than ours, {word.status}"
         elif arrives and feed in account.doubted:
             answer, why = "ask", "renamed while out"
-        elif is_new_id and (is_out or self.now - account.returned.get(feed, -HOUR) < HOUR):
+        elif is_new_id and (is_out or self.now - returned < HOUR):
             answer, why = "afresh", f"new id, out: {is_out}, first: {not last.own_id}"
         elif is_new_id:
             minutes = self.now - account.returned.get(feed, self.now)
@@ -145,6 +154,8 @@ class Rules:
             account.returned[feed] = self.now
             account.doubted -= {feed}
             self._admin_returns(account, feed, word, standing, old_role)
+        elif was == word.status == ACTIVE and last.status == INACTIVE:
+            account.returned[feed] = account.back_at
         if word.status == SUSPENDED and was == INACTIVE:
             word = word._replace(status=None)
         account.said[feed] = Word(*(new or old for new, old in zip(word, last, strict=True)))
@@ -174,7 +185,7 @@ class Rules:
                     is_out,
                     *{(e.by == HERE, e.by == feed) for e in account.dismissals if e.status == SUSPENDED},
                 )
-                account.dismissals = others
+                self.ease(account, others)
 
     def _role(self, account, feed, word, role_before_afresh):
         if word.role not in (None, ADMIN) or account.role == ADMIN:

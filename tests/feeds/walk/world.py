@@ -249,7 +249,7 @@ class World(Rules):
             account.leaves = before.leaves
         elif withdraws and left.leaves != before.leaves and not is_final:
             account.leaves = account.leaves or before.leaves
-        account.dismissals = others
+        self.ease(account, others)
         if withdraws and account.was_repeated and not others:
             self.note("withdraws a dismissal that the feed has repeated")
         if withdraws:

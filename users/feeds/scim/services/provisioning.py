@@ -229,13 +229,7 @@ def _claim_user_name(actor: Actor, user_name: str, claimant: User | None = None)
     holder = locked(with_user_name(actor, user_name)).first()
     if holder is None or holder == claimant:
         return
-    # An import may have passed a leaver's address on, and the userName that repeats it follows.
-    has_passed_on = (
-        claimant is not None
-        and claimant.email == user_name.lower()
-        and (holder.status, holder.email) == (roles.INACTIVE, placeholder_email("former", holder.id))
-    )
-    if not (has_passed_on or is_hidden(holder, link_of(holder))):
+    if not is_hidden(holder, link_of(holder)):
         raise _user_name_taken(user_name)
     _release_user_name(holder)
 
