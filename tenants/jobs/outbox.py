@@ -29,6 +29,8 @@ class Queue:
     Lanes run side by side, and each has one worker at a time.
     `lanes` names those with work due by a given time. `work` does that work for one lane, and
     yields wherever it may be stopped. `width` is how many lanes one worker runs at once.
+    If an organization can have several lanes, `lanes` returns a mapping from each to its organization's id,
+    and the worker shares the width between organizations.
     """
 
     name: str

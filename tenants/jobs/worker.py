@@ -3,7 +3,8 @@
 import logging
 import threading
 import time
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -32,6 +33,7 @@ class _Turn:
 
     queue: outbox.Queue
     key: str
+    owner: str
     due_by: datetime
     lease_lost: bool = False
     over: threading.Event = field(default_factory=threading.Event)
@@ -88,16 +90,30 @@ class Worker:
         """The lanes that have work and are not running here, the one that ran longest ago first."""
         if self.stopping:
             return []
-        due = [_Turn(queue, key, due_by) for queue in outbox.queues.values() for key in queue.lanes(due_by)]
+        due = [turn for queue in outbox.queues.values() for turn in _due_turns(queue, due_by)]
         self._last_served = {turn.lane: self._last_served.get(turn.lane, 0.0) for turn in due}
         waiting = [turn for turn in due if turn.lane not in self._turns]
         return sorted(waiting, key=lambda turn: self._last_served[turn.lane])
 
     def _start_turns(self, waiting: list[_Turn]) -> None:
-        for turn in waiting:
-            running = sum(other.queue is turn.queue for other in self._turns.values())
-            rested = self._resting_until.get(turn.lane, 0.0) <= time.monotonic()
-            if running < turn.queue.width and rested and leases.take(turn.lane, self._id):
+        now = time.monotonic()
+        rested = [turn for turn in waiting if self._resting_until.get(turn.lane, 0.0) <= now]
+        for queue in outbox.queues.values():
+            self._share_threads(queue, [turn for turn in rested if turn.queue is queue])
+
+    def _share_threads(self, queue: outbox.Queue, waiting: list[_Turn]) -> None:
+        """The organization with the fewest threads goes first, and gets one only if more than that are free.
+
+        A thread cannot be taken back while it waits for a slow server, so some must be left for who comes next.
+        """
+        held = Counter(turn.owner for turn in self._turns.values() if turn.queue is queue)
+        while waiting:
+            turn = min(waiting, key=lambda each: held[each.owner])
+            if held[turn.owner] >= queue.width - held.total():
+                return
+            waiting.remove(turn)
+            if leases.take(turn.lane, self._id):
+                held[turn.owner] += 1
                 self._turns[turn.lane] = turn
                 self._last_served[turn.lane] = time.monotonic()
                 _in_background(partial(self._take_turn, turn))
@@ -149,6 +165,12 @@ class Worker:
         elif not self._database_is_down:
             self._database_is_down = True
             logger.warning("The worker is waiting for the database: %s", str(error).partition("\n")[0])
+
+
+def _due_turns(queue: outbox.Queue, due_by: datetime) -> Iterator[_Turn]:
+    lanes = queue.lanes(due_by)
+    for key in lanes:
+        yield _Turn(queue, key, lanes[key] if isinstance(lanes, Mapping) else key, due_by)
 
 
 def _in_background(work: Callable[[], None]) -> None:

@@ -1,7 +1,6 @@
 """Sends each webhook's deliveries one at a time, signed as Standard Webhooks prescribes, and deletes old ones."""
 
 import time
-from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from datetime import datetime, timedelta
@@ -46,11 +45,12 @@ def _ready(by: datetime) -> QuerySet[Webhook]:
     return Webhook.objects.across_organizations().filter(enabled=True).exclude(resting_until__gt=by)
 
 
-def _webhooks_waiting(by: datetime) -> Iterable[str]:
+def _webhooks_waiting(by: datetime) -> dict[str, str]:
     due = WebhookDelivery.objects.across_organizations().filter(
         webhook=OuterRef("pk"), next_attempt_at__lte=by
     )
-    return map(str, _ready(by).filter(Exists(due)).values_list("pk", flat=True))
+    waiting = _ready(by).filter(Exists(due)).values_list("pk", "organization_id")
+    return {str(pk): organization_id for pk, organization_id in waiting}
 
 
 def _send_due(webhook_id: str, by: datetime) -> outbox.Steps:

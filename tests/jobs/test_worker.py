@@ -187,6 +187,26 @@ def test_a_stuck_receiver_and_a_stuck_job_hold_up_nothing_else(acme, job, receiv
 
 
 @with_threads
+def test_twenty_stuck_webhooks_leave_senders_for_another_organization(acme, globex, receiver, brisk):
+    with Receiver() as stuck:
+        stuck.gate.clear()
+        webhooks = [stuck.subscribe(acme) for _ in range(20)]
+        acme.add("ann@acme.example")
+        receiver.subscribe(globex)
+        with workers(1):
+            try:
+                wait_for(lambda: len(stuck.requests) >= 8)
+                globex.add("bob@globex.example")
+                wait_for(receiver.events)
+                # None of acme's requests had to end first.
+                assert not any(webhook.deliveries.get().attempts for webhook in webhooks)
+                assert len(stuck.requests) == 8
+            finally:
+                stuck.gate.set()
+            wait_for(lambda: len(stuck.requests) == 20)
+
+
+@with_threads
 @pytest.mark.postgresql
 def test_the_worker_outlives_the_loss_of_its_connections(acme, receiver, brisk, monkeypatch):
     monkeypatch.setattr(worker, "REST_AFTER_CRASH_SECONDS", 0)
