@@ -34,6 +34,9 @@ def fan_out(organization_id: str, events: Sequence[Mapping[str, Any]], targets: 
 def columns_for(event: Mapping[str, Any], target: Any) -> dict[str, Any]:
     """A delivery's columns. The body is built now, so it shows the state at the event however late it is sent."""
     subject, actor_id = target.summary(), event["actor_id"]
+    if event["type"].startswith("user."):
+        # A retry arrives after later events, and timestamps are whole seconds.
+        subject["version"] = target.version
     data = {
         **subject,
         **{name: value for name, value in event["details"].items() if name not in subject},

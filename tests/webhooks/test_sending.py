@@ -60,6 +60,7 @@ def test_a_deactivation_arrives_signed_with_its_reason_and_successor(acme, api, 
                 "role": "user",
                 "status": "inactive",
                 "department": None,
+                "version": 2,
                 "reason": "Moved on",
                 "reassign_to": successor.public_id,
                 "changes": {"status": {"old": "active", "new": "inactive"}},
@@ -221,3 +222,32 @@ def test_deliveries_go_after_thirty_days_or_with_their_webhook(acme, api, receiv
     assert [each["body"]["data"]["email"] for each in log(api, webhook)] == ["new@acme.example"]
     api.delete(f"/v1/webhooks/{webhook.public_id}")
     assert not WebhookDelivery.objects.within(acme.id).exists()
+
+
+def test_the_version_tells_a_retried_event_from_a_newer_one(acme, api, receiver):
+    receiver.subscribe(acme, "user.*")
+    path = f"/v1/users/{acme.add('ann@acme.example').public_id}"
+    api.patch(path, {"department": "Desk"})
+    api.post(f"{path}/suspend")
+    work()
+    receiver.status = 500
+    api.post(f"{path}/reactivate")
+    work()
+    receiver.status = 204
+    receiver.requests.pop()
+    api.delete(path)
+    work()
+    pass_time(timedelta(minutes=1))
+    work()
+    versions = [
+        (event["type"], event["data"]["version"])
+        for event in receiver.events()
+        if event["data"]["email"] == "ann@acme.example"
+    ]
+    assert sorted(versions, key=lambda each: each[1]) == [
+        ("user.created", 1),
+        ("user.updated", 2),
+        ("user.suspended", 3),
+        ("user.reactivated", 4),
+        ("user.deactivated", 5),
+    ]
