@@ -103,7 +103,7 @@ def test_tokens_cannot_be_swapped_altered_or_used_late(acme, ann):
     assert not works({"access_token": tokens["refresh_token"]})
     error(refresh({"refresh_token": tokens["access_token"]}), 401, "unauthenticated")
     error(refresh({"refresh_token": tokens["refresh_token"].replace("-0.", "-1.")}), 401, "unauthenticated")
-    header = {"kid": SigningKey.objects.get().kid}
+    header = {"kid": SigningKey.objects.get(is_current=True).kid}
     for key, algorithm in ((None, "none"), ("k" * 32, "HS256")):
         assert not works({"access_token": jwt.encode(claims(tokens["access_token"]), key, algorithm, header)})
     assert not works(
@@ -174,13 +174,56 @@ def test_rotating_the_signing_key_keeps_old_tokens_until_they_are_due(acme, ann)
     for token in (old, new):
         assert works({"access_token": token})
         assert claims(token)["sub"] == ann.public_id
-    SigningKey.objects.filter(is_current=False).update(retired_at=timezone.now() - timedelta(days=2))
-    assert len(Api().get("/.well-known/jwks.json").json()["keys"]) == 1
+    SigningKey.objects.exclude(retired_at=None).update(retired_at=timezone.now() - timedelta(days=2))
+    assert len(published()) == 2
+    assert kid(old) not in published()
+
+
+def published():
+    return {key["kid"] for key in Api().get("/.well-known/jwks.json").json()["keys"]}
+
+
+def kid(token):
+    return jwt.get_unverified_header(token)["kid"]
+
+
+@pytest.mark.parametrize("from_release_1", [False, True])
+def test_a_key_is_published_before_it_signs(acme, ann, from_release_1):
+    used = [kid(acme.token(ann))]
+    if from_release_1:
+        SigningKey.objects.filter(is_current=False).delete()
+    for _ in range(3):
+        [upcoming] = published() - set(used)
+        assert run("rotate_signing_key").status == 0
+        used.append(kid(acme.token(ann)))
+        assert used[-1] == upcoming
+
+
+def test_compromised_keys_all_go_at_once_with_the_tokens_that_were_already_verified(acme, ann):
+    earlier = [data(acme.login(ann))]
+    run("rotate_signing_key")
+    earlier.append(data(acme.login(ann)))
+    assert all(map(works, earlier))
+    before, leaked = published(), list(SigningKey.objects.filter(retired_at=None))
+
+    assert "everyone is signed out" in run("rotate_signing_key", "--compromised").out
+
+    assert (len(before), len(published()), before & published()) == (3, 2, set())
+    assert not any(map(works, earlier))
+    error(refresh(earlier[1]), 401, "unauthenticated")
+    fresh = data(acme.login(ann))
+    assert works(fresh)
+    for key in leaked:
+        forged = jwt.encode(claims(fresh["access_token"]), key.private_pem, "ES256", {"kid": key.kid})
+        assert not works({"access_token": forged})
+    assert acme.events(type="auth.signing_key_rotated", details__compromised=True).count() == 1
 
 
 def test_the_private_signing_key_is_stored_encrypted(acme, ann):
     assert works(data(acme.login(ann)))
-    key, stored = SigningKey.objects.get(), whole_database()
-    assert "BEGIN PRIVATE KEY" in key.private_pem
-    assert key.public_pem.splitlines()[1] in stored
-    assert not [line for line in key.private_pem.splitlines() if line in stored]
+    keys, stored = SigningKey.objects.all(), whole_database()
+    assert len(keys) == 2
+    for key in keys:
+        assert "BEGIN PRIVATE KEY" in key.private_pem
+        assert key.public_pem.splitlines()[1] in stored
+        assert not [line for line in key.private_pem.splitlines() if line in stored]

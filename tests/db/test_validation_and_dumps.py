@@ -70,7 +70,8 @@ def test_a_dump_holds_no_secret(acme, dana, phone):
     dump = run("dumpdata", "--natural-foreign", "--natural-primary").out
     [webhook] = Webhook.objects.within(acme.id)
     assert str(dana.id) in [row.get("pk") for row in json.loads(dump)]
-    secrets = [cookie, phone.secret, webhook.secret, SigningKey.objects.get().private_pem.splitlines()[1]]
+    secrets = [cookie, phone.secret, webhook.secret]
+    secrets += [SigningKey.objects.get(is_current=each).private_pem.splitlines()[1] for each in (True, False)]
     assert [secret for secret in secrets if secret in dump] == []
 
 

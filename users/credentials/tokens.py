@@ -111,7 +111,8 @@ def read_refresh_token(token: str) -> tuple[UUID, int]:
 
 @lru_cache(maxsize=4096)
 def _verified(token: Any) -> tuple[UUID, int]:
-    # Checking a signature costs as much as the rest of a small request, and the answer cannot change.
+    # Checking a signature costs as much as the rest of a small request. The answer outlives its key,
+    # which is why replacing compromised keys also ends every session.
     try:
         claims = AccessToken(token)
     except TokenError as problem:

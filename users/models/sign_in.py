@@ -7,7 +7,7 @@ from users.models.user import User
 
 
 class SigningKey(models.Model):
-    """Signs access tokens for the whole platform."""
+    """Signs access tokens for the whole platform. The one that is neither current nor retired is the next."""
 
     kid = models.CharField(primary_key=True, max_length=32)
     private_pem = EncryptedTextField(purpose="signing key")
@@ -20,7 +20,12 @@ class SigningKey(models.Model):
         constraints = [
             models.UniqueConstraint(
                 fields=["is_current"], condition=models.Q(is_current=True), name="one_current_key"
-            )
+            ),
+            models.UniqueConstraint(
+                fields=["is_current"],
+                condition=models.Q(is_current=False, retired_at=None),
+                name="one_next_key",
+            ),
         ]
 
 
