@@ -14,6 +14,8 @@ from tenants import errors
 
 logger = logging.getLogger(__name__)
 
+_LOCK_NOT_AVAILABLE = "55P03"
+
 
 class Crashed(errors.Refusal):
     status = 500
@@ -72,6 +74,10 @@ def as_refusal(error: Exception) -> errors.Refusal:
             return errors.Malformed(f"The request body cannot be read: {error}")
         case SuspiciousOperation() | BadRequest():
             return errors.Malformed(f"The request was refused: {error}")
+        case OperationalError() if getattr(error.__cause__, "sqlstate", "") == _LOCK_NOT_AVAILABLE:
+            return errors.Unavailable(
+                "A batch or another request is changing this. Try again shortly.", retry_after=5
+            )
         case OperationalError() | InterfaceError():
             logger.warning("The database is unavailable: %s", str(error).partition("\n")[0])
             return errors.Unavailable(retry_after=2)

@@ -147,4 +147,4 @@ def test_signing_in_refreshing_and_signing_out(acme):
         queries_of(lambda path=path: Api().post(f"/v1/auth/{path}", token))[1]
         for path in ("refresh", "logout")
     ]
-    assert [signing_in, *others] == [21, 3, 5]
+    assert [signing_in, *others] == [22, 4, 5]

@@ -5,6 +5,8 @@ from datetime import timedelta
 import pytest
 import time_machine
 from django.core.files.uploadedfile import SimpleUploadedFile
+from django.db import connection
+from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
 
 from tests.batches.running import deactivate, import_file, undo
@@ -332,3 +334,13 @@ def test_a_preview_remembers_nothing(acme):
     acme.add("ann@acme.example", status="inactive")
     assert import_file(f"Email,First Name,Status\n{ACTIVE}\n").actions == {"ann": "update"}
     assert (nightly(ACTIVE).actions, asked(acme)) == ({"ann": "update"}, [])
+
+
+@pytest.mark.parametrize("active", [True, False])
+def test_a_sync_that_changes_nothing_writes_nothing(scim, ann, active):
+    synced = scim.rewrite(ann, active=active, title="Dr")
+    with CaptureQueriesContext(connection) as queries:
+        scim.rewrite(synced)
+        scim.change(synced, op("replace", None, {"active": active, "title": "Dr"}))
+    assert len(queries) > 0
+    assert [each["sql"] for each in queries if each["sql"].startswith(("INSERT", "UPDATE", "DELETE"))] == []

@@ -17,7 +17,7 @@ from tenants.db.prepared import PreparedQuery, Slot
 from tenants.errors import Unauthenticated
 from tenants.models import Organization
 from users import roles
-from users.access import policy
+from users.access import leaving, policy
 from users.credentials import tokens
 from users.models import ApiKey, Credential, Session, User
 from users.models.credential import NOT_ENDED
@@ -52,7 +52,9 @@ class _Lookup(Generic[C]):
         ]
         rows = model.objects.across_organizations()
         self._query = PreparedQuery(
-            lambda: rows.filter(NOT_ENDED, pk=Slot("id", models.UUIDField())).values_list(*columns)
+            lambda: rows.filter(NOT_ENDED, pk=Slot("id", models.UUIDField())).values_list(
+                *columns, "user__offboarding__at"
+            )
         )
 
     def find(self, credential_id: UUID) -> C:
@@ -64,7 +66,10 @@ class _Lookup(Generic[C]):
             )
             credential.user = user
             credential.organization = user.organization = organization
-            if credential.expires_at is None or credential.expires_at > timezone.now():
+            now, leaves_at = timezone.now(), next(values)
+            if leaves_at and leaves_at <= now and leaving.is_overdue(user):
+                break
+            if credential.expires_at is None or credential.expires_at > now:
                 return credential
         raise Unauthenticated
 

@@ -7,6 +7,7 @@ from uuid import UUID
 from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.utils import timezone
 
+from tenants import waiting
 from tenants.actor import Actor
 from tenants.db.bulk import chunks
 from tenants.db.scoping import one
@@ -36,9 +37,19 @@ def users(actor: Actor) -> QuerySet[User]:
 def get_user(actor: Actor, user_id: UserId, action: Action = Action.READ, *, lock: bool = False) -> User:
     """Raises NotFound for a user of another organization, and Forbidden if the actor may not do `action`."""
     rows = User.objects.visible_to(actor).filter(pk=parse_id("usr", user_id))
-    user = one(locked(rows) if lock else rows)
+    user = _lock_one(actor, rows) if lock else one(rows)
     policy.require(actor, action, user)
     return user
+
+
+def _lock_one(actor: Actor, rows: QuerySet[User]) -> User:
+    """A long batch may hold the row."""
+    for user in rows.select_for_update(no_key=True, of=["self"], skip_locked=True):
+        return user
+    # A missing id must not count as waiting.
+    one(rows)
+    with waiting.turn(actor.organization_id, "people whom a batch or another request is changing"):
+        return one(locked(rows))
 
 
 def get_by_email(actor: Actor, email: str) -> User:

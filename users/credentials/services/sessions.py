@@ -12,6 +12,7 @@ from tenants.audit import services as audit
 from tenants.errors import Conflict, NotFound, Unauthenticated
 from tenants.ids import parse_id
 from tenants.jobs import outbox
+from users.access import leaving
 from users.access.actions import Action
 from users.credentials import tokens
 from users.credentials.identity import actor_for_session
@@ -44,6 +45,8 @@ def issue_token(*, actor: Actor, user_id: UserId, lifetime: timedelta = tokens.A
     user = get_user(actor, user_id)
     if not user.is_active:
         raise Conflict(f"{user.email} is {user.status}, so a token would not work.")
+    if leaving.is_overdue(user):
+        raise Conflict(f"{user.email} is past their scheduled offboarding, so a token would not work.")
     if not user.organization.is_active:
         raise Conflict("The organization is suspended, so a token would not work.")
     session = _save_session(actor.origin, user, Session.Kind.API, Session.Method.COMMAND, lifetime)
@@ -54,6 +57,8 @@ def issue_token(*, actor: Actor, user_id: UserId, lifetime: timedelta = tokens.A
 def refresh_session(*, origin: Origin, refresh_token: str) -> Session:
     with transaction.atomic():
         session, generation = _lock_session_of(refresh_token)
+        if leaving.is_overdue(session.user):
+            raise Unauthenticated
         now = timezone.now()
         if generation == session.generation:
             session.generation, session.refreshed_at = generation + 1, now

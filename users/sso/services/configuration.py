@@ -7,6 +7,7 @@ from typing import Any
 from django.db import transaction
 from django.utils import timezone
 
+from tenants import waiting
 from tenants.actor import Actor
 from tenants.audit import services as audit
 from tenants.errors import Conflict, Invalid, NotFound
@@ -80,7 +81,8 @@ def configure(*, actor: Actor, values: Mapping[str, Any], recheck: bool = False)
     is_new = any(cleaned[name] != getattr(seen, name) for name in _CLIENT if name in cleaned)
     if recheck or is_new or (cleaned.get("enabled") and not seen.enabled):
         try:
-            cleaned["issuer"], discovery = provider.discover(cleaned["issuer"])
+            with waiting.turn(actor.organization_id, "the identity provider"):
+                cleaned["issuer"], discovery = provider.discover(cleaned["issuer"])
         except provider.ProviderFailed as failure:
             raise Invalid.field("issuer", str(failure)) from None
     return _store(actor, seen.issuer, cleaned, discovery)

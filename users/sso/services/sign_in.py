@@ -10,6 +10,7 @@ from authlib.common.urls import add_params_to_uri
 from django.db import transaction
 from django.utils import timezone
 
+from tenants import waiting
 from tenants.actor import Origin
 from tenants.crypto import digest
 from tenants.errors import Invalid
@@ -58,7 +59,9 @@ def finish(*, origin: Origin, organization: str, browser: str, reply: Mapping[st
     attempt = None
     try:
         attempt = _claim(connection, reply.get("state", ""), browser)
-        return _admit(origin, connection, attempt, _identify(origin, connection, reply))
+        with waiting.turn(connection.organization_id, "the identity provider"):
+            user = _identify(origin, connection, reply)
+        return _admit(origin, connection, attempt, user)
     except SsoRefused as refused:
         refusals.record(origin, connection.organization, refused)
         if not (attempt and attempt.front_end_challenge):

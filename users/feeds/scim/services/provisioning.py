@@ -277,7 +277,8 @@ def _save_link(user: User, link: ScimUser, person: Person) -> None:
         values |= {"user_name": person.user_name, "user_name_key": caseless(person.user_name)}
     changed = audit.assign(link, values)
     try:
-        link.save(force_insert=is_new)
+        if is_new or changed:
+            link.save(force_insert=is_new)
     except IntegrityError:
         raise _user_name_taken(person.user_name) from None
     user.scim = link

@@ -1,0 +1,76 @@
+"""A scheduled offboarding ends access at its time even if no worker runs."""
+
+from contextlib import contextmanager
+from datetime import timedelta
+
+import time_machine
+from django.utils import timezone
+
+from tests.offboarding.test_schedules import schedule
+from tests.sso.conftest import provider  # noqa: F401
+from tests.support.browser import signed_in_client
+from tests.support.cast import PASSWORD, Api, data
+from tests.support.commands import run
+from users.models import Session
+
+
+def soon():
+    return int(timezone.now().timestamp()) + 60
+
+
+@contextmanager
+def afterwards():
+    with time_machine.travel(timezone.now() + timedelta(minutes=2)):
+        yield
+
+
+def test_tokens_keys_pages_and_sign_in_all_stop(acme):
+    ann = acme.add("ann@acme.example", PASSWORD, role="org_admin")
+    tokens, key, browser = data(acme.login(ann)), acme.api("api_service"), signed_in_client(ann)
+    for leaver in (ann, acme.api_service):
+        schedule(acme.api(), leaver, at=soon())
+
+    def answers():
+        return [
+            Api(tokens["access_token"]).get("/v1/users/me").status_code,
+            key.get("/v1/users").status_code,
+            acme.login(ann).status_code,
+            browser.get("/admin/").status_code,
+        ]
+
+    assert answers() == [200] * 4
+    with afterwards():
+        assert answers() == [401, 401, 401, 302]
+        assert Api().post("/v1/auth/refresh", {"refresh_token": tokens["refresh_token"]}).status_code == 401
+        assert run("issue_token", ann.email, "--organization", "acme").status == 1
+    assert acme.users.get(pk=ann.pk).status == "active"
+
+
+def test_single_sign_on_stops(acme, provider):  # noqa: F811
+    provider.connect(acme)
+    schedule(acme.api(), acme.agent, at=soon())
+    with afterwards():
+        provider.sign_in(acme, acme.agent.email)
+    assert not Session.objects.within(acme.id).filter(user=acme.agent).exists()
+    provider.sign_in(acme, acme.agent.email)
+    assert Session.objects.within(acme.id).filter(user=acme.agent).exists()
+
+
+def test_of_two_admins_who_are_due_the_one_stays_whom_the_worker_would_keep(acme):
+    admins = [acme.add(f"{name}@acme.example", role="org_admin") for name in ("ann", "bob")]
+    clients, third, at = [acme.api(admin) for admin in admins], acme.org_admin, soon()
+    for admin in admins:
+        schedule(acme.api(), admin, at=at)
+    assert run("deactivate_users", third.email, "--organization", "acme", "--apply").status == 0
+    with afterwards():
+        assert [client.get("/v1/users/me").status_code for client in clients] == [401, 200]
+        run("run_worker", "--once")
+        assert [client.get("/v1/users/me").status_code for client in clients] == [401, 200]
+
+
+def test_someone_who_now_outranks_their_scheduler_stays(acme):
+    schedule(acme.api("api_service"), acme.agent, at=soon())
+    data(acme.api().put(f"/v1/users/{acme.agent.public_id}/role", {"role": "manager"}))
+    own = acme.api(acme.agent)
+    with afterwards():
+        assert own.get("/v1/users/me").status_code == 200
