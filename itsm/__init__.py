@@ -1,3 +1,3 @@
 import tenants  # noqa: F401 - It makes the old import paths of this package work.
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
