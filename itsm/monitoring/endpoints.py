@@ -12,6 +12,7 @@ from itsm.monitoring import metrics
 from tenants.api.envelope import MethodNotAllowed, as_refusal, failure, reply
 from tenants.crypto import digest
 from tenants.errors import NotFound, Unauthenticated
+from tenants.jobs import heartbeat
 
 
 def alive(request: HttpRequest) -> HttpResponse:
@@ -21,7 +22,8 @@ def alive(request: HttpRequest) -> HttpResponse:
 def ready(request: HttpRequest) -> HttpResponse:
     with connection.cursor() as cursor:
         cursor.execute("SELECT 1 FROM django_migrations LIMIT 1")
-    return reply({"status": "ok"})
+    # Requests can still be answered without a worker, so it does not change the status code.
+    return reply({"status": "ok", "worker": "stalled" if heartbeat.is_stalled() else "ok"})
 
 
 def measurements(request: HttpRequest) -> HttpResponse:

@@ -13,6 +13,7 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
+from tenants.jobs import heartbeat
 from tenants.models import OutboxItem, WebhookDelivery
 
 _METHODS = frozenset(["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"])
@@ -54,8 +55,12 @@ class _Backlog(Collector):
                 "jobs": _waiting(OutboxItem, "due_at"),
                 "webhooks": _waiting(WebhookDelivery, "next_attempt_at"),
             }
+            worker_is_up = not heartbeat.is_stalled()
         except (DatabaseError, InterfaceError):
-            queues = {}
+            queues, worker_is_up = {}, False
+        yield GaugeMetricFamily(
+            "itsm_worker_up", "1 if a worker has run in the last two minutes.", value=int(worker_is_up)
+        )
         yield GaugeMetricFamily("itsm_database_up", "1 if the database answers.", value=int(bool(queues)))
         length = GaugeMetricFamily("itsm_queue_length", "Background work not yet done.", labels=["queue"])
         delay = GaugeMetricFamily(

@@ -15,6 +15,12 @@ logger = logging.getLogger(__name__)
 GRACE_SECONDS = 25
 _SUPERVISOR = "ITSM_SUPERVISOR_PID"
 
+# A web process that is forked while Popen is at work inherits a pipe, and Popen then waits until that process ends.
+_starting = threading.Lock()
+os.register_at_fork(
+    before=_starting.acquire, after_in_parent=_starting.release, after_in_child=_starting.release
+)
+
 
 def end_with_supervisor() -> None:
     """In a child of `serve`: stop when it is gone, even if it was killed and could tell nobody."""
@@ -36,9 +42,10 @@ def _stop_when_orphaned(supervisor: int) -> None:
 
 @contextmanager
 def supervised(command: str) -> Iterator[None]:
-    """Run one of our own commands meanwhile, and start it again whenever it ends."""
+    """Run one of our own commands meanwhile, and start it again whenever it ends or fails to start."""
     stopping = threading.Event()
-    keeper = threading.Thread(target=_keep_running, args=[command, stopping])
+    # A copy: the process's own environment may be moved by a write in another thread while Popen reads it.
+    keeper = threading.Thread(target=_keep_running, args=[command, dict(os.environ), stopping])
     keeper.start()
     try:
         yield
@@ -47,18 +54,29 @@ def supervised(command: str) -> Iterator[None]:
         keeper.join()
 
 
-def _keep_running(command: str, stopping: threading.Event) -> None:
+def _keep_running(command: str, environment: dict[str, str], stopping: threading.Event) -> None:
     while not stopping.is_set():
+        try:
+            _run(command, environment, stopping)
+        except Exception as error:
+            logger.error("%s could not be started: %r. Trying again.", command, error)
+        stopping.wait(1)
+
+
+def _run(command: str, environment: dict[str, str], stopping: threading.Event) -> None:
+    with _starting:
         # In its own session, Ctrl-C does not reach it: it is told to stop once, by us.
         child = subprocess.Popen(
-            [sys.executable, sys.argv[0], command], stdin=subprocess.DEVNULL, start_new_session=True
+            [sys.executable, sys.argv[0], command],
+            env=environment,
+            stdin=subprocess.DEVNULL,
+            start_new_session=True,
         )
-        while child.poll() is None:
-            if stopping.wait(0.25):
-                _end(child)
-                return
-        logger.error("%s ended with status %s. Starting it again.", command, child.returncode)
-        stopping.wait(1)
+    while child.poll() is None:
+        if stopping.wait(0.25):
+            _end(child)
+            return
+    logger.error("%s ended with status %s. Starting it again.", command, child.returncode)
 
 
 def _end(child: subprocess.Popen[bytes]) -> None:

@@ -5,7 +5,7 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import closing
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import partial
@@ -15,7 +15,7 @@ from django.db import InterfaceError, OperationalError, connection
 from django.utils import timezone
 
 from tenants import features
-from tenants.jobs import leases, outbox
+from tenants.jobs import heartbeat, leases, outbox
 
 logger = logging.getLogger(__name__)
 
@@ -25,6 +25,8 @@ TURN_SECONDS = 5
 REST_AFTER_CRASH_SECONDS = 5
 # run_once makes several passes, since jobs queue more jobs: a batch invites people, which triggers webhooks.
 ROUNDS_OF_ONE_RUN = 3
+# A pass of the loop may wait a minute for SQLite's write lock, and more than once. Beyond this it has hung.
+LONGEST_PASS_SECONDS = 180
 
 
 @dataclass
@@ -57,34 +59,77 @@ class Worker:
         self._turn_ended = threading.Event()
         self._renewed_at = 0.0
         self._database_is_down = False
+        self._well_until = 0.0
 
     def run_forever(self) -> None:
         """Returns once `stopping` is set and the work in hand is done."""
-        while not self.stopping or self._turns:
-            try:
-                self._tend_leases()
-                self._start_turns(self._waiting(timezone.now()))
-                self._start_periodic_jobs()
-                self._database_is_down = False
-            except Exception as error:
-                self._report("The worker's loop", error)
-                connection.close()
-            time.sleep(POLL_SECONDS)
+        with self._beating():
+            while not self.stopping or self._turns:
+                try:
+                    self._tend_leases()
+                    self._start_turns(self._waiting(timezone.now()))
+                    self._start_periodic_jobs()
+                    self._database_is_down = False
+                    self._note_pass(well=True)
+                except Exception as error:
+                    self._note_pass(well=_is_waiting_for_sqlite(error))
+                    self._report("The worker's loop", error)
+                    connection.close()
+                time.sleep(POLL_SECONDS)
         connection.close()
 
     def run_once(self) -> None:
         """Returns when all that was due has been tried, by this worker or by another."""
-        self._run_periodic_jobs(outbox.periodic_jobs)
-        for _ in range(ROUNDS_OF_ONE_RUN):
-            due_by = timezone.now()
-            while True:
-                self._turn_ended.clear()
-                self._tend_leases()
-                waiting = [turn for turn in self._waiting(due_by) if turn.lane not in self._resting_until]
-                if not waiting and not self._turns:
-                    break
-                self._start_turns(waiting)
-                self._turn_ended.wait(POLL_SECONDS)
+        with self._beating():
+            self._run_periodic_jobs(outbox.periodic_jobs)
+            for _ in range(ROUNDS_OF_ONE_RUN):
+                self._run_round(timezone.now())
+
+    def _run_round(self, due_by: datetime) -> None:
+        while True:
+            self._turn_ended.clear()
+            self._tend_leases()
+            waiting = [turn for turn in self._waiting(due_by) if turn.lane not in self._resting_until]
+            if not waiting and not self._turns:
+                return
+            self._start_turns(waiting)
+            self._note_pass(well=True)
+            self._turn_ended.wait(POLL_SECONDS)
+
+    @contextmanager
+    def _beating(self) -> Iterator[None]:
+        """The heartbeat has its own thread, since the loop waits while a batch holds SQLite's write lock."""
+        over = threading.Event()
+
+        def keep_beating() -> None:
+            while not over.wait(heartbeat.EVERY_SECONDS):
+                self._beat()
+            connection.close()
+
+        self._note_pass(well=True)
+        self._beat()
+        thread = threading.Thread(target=keep_beating, daemon=True)
+        # Another thread would wait for the row that the caller's transaction has just written.
+        if not connection.in_atomic_block:
+            thread.start()
+        try:
+            yield
+        finally:
+            over.set()
+            if thread.is_alive():
+                thread.join()
+
+    def _beat(self) -> None:
+        if time.monotonic() < self._well_until:
+            try:
+                heartbeat.beat()
+            except Exception as error:
+                self._report("The heartbeat", error)
+                connection.close()
+
+    def _note_pass(self, *, well: bool) -> None:
+        """A worker whose loop keeps failing, or has hung, must not look alive."""
+        self._well_until = time.monotonic() + LONGEST_PASS_SECONDS if well else 0.0
 
     def _waiting(self, due_by: datetime) -> list[_Turn]:
         """The lanes that have work and are not running here, the one that ran longest ago first."""
@@ -165,6 +210,10 @@ class Worker:
         elif not self._database_is_down:
             self._database_is_down = True
             logger.warning("The worker is waiting for the database: %s", str(error).partition("\n")[0])
+
+
+def _is_waiting_for_sqlite(error: Exception) -> bool:
+    return str(getattr(error.__cause__, "sqlite_errorname", "")).startswith("SQLITE_BUSY")
 
 
 def _due_turns(queue: outbox.Queue, due_by: datetime) -> Iterator[_Turn]:

@@ -28,3 +28,9 @@ class Lease(models.Model):
     expires_at = models.DateTimeField()
     # How often other workers have found it overdue since it was last renewed.
     strikes = models.PositiveSmallIntegerField(default=0)
+
+
+class Heartbeat(models.Model):
+    """One row: when any worker was last known to be running. See tenants/jobs/heartbeat.py."""
+
+    at = models.DateTimeField()

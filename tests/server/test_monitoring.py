@@ -2,6 +2,7 @@ import json
 import logging
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from unittest.mock import ANY
 
 import pytest
 from django.db import IntegrityError, connection, transaction
@@ -23,7 +24,8 @@ def samples(server):
 
 @pytest.mark.parametrize("path", ["/healthz", "/readyz", "/readyz/"])
 def test_probes_need_no_token_and_no_known_host(db, path):
-    assert data(Api().get(path, Host="10.1.2.3:3000")) == {"status": "ok"}
+    about_the_worker = {} if path == "/healthz" else {"worker": ANY}
+    assert data(Api().get(path, Host="10.1.2.3:3000")) == {"status": "ok", **about_the_worker}
     error(Api().post(path), 405, "method_not_allowed")
 
 

@@ -20,6 +20,7 @@ from django.utils.http import url_has_allowed_host_and_scheme
 from tenants.api.parsers import check_query
 from tenants.audit.refusals import action_of, record_refusal
 from tenants.errors import Forbidden, NotFound, Refusal
+from tenants.jobs import heartbeat
 from users.console import current_organization
 from users.console.account_pages import MAX_NEXT_LENGTH, url_of
 from users.console.visitor import actor_of, signed_in_actor
@@ -114,6 +115,8 @@ class DirectorySite(admin.AdminSite):
             "site_header": self.site_header,
             "actor": actor,
             "is_visiting": current_organization.is_visiting(request),
+            # Only on the home page, since it costs a query.
+            "worker_is_stalled": request.path == reverse("admin:index") and heartbeat.is_stalled(),
             "menu": menu,
             "current_menu_url": max(above, key=len, default=None),
         }
