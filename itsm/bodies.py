@@ -4,9 +4,72 @@ from collections.abc import Mapping
 from tempfile import SpooledTemporaryFile
 from typing import IO, Any
 
+from django.core.handlers.wsgi import WSGIRequest
+
+from tenants.errors import TooLarge
 from users.batches.files.limits import MAX_FILE_BYTES, MIB
 
 _UPLOAD_PREFIXES = ("/v1/batches/", "/admin/batches/")
+
+
+class Request(WSGIRequest):
+    """Leaves a chunked body unread until it is asked for, which a route does only once it knows the sender."""
+
+    def __init__(self, environ: dict[str, Any]) -> None:
+        self._chunked = _ChunkedBody(environ) if "HTTP_TRANSFER_ENCODING" in environ else None
+        if not self._chunked:
+            environ["wsgi.input"] = WholeBody(environ["wsgi.input"])
+            super().__init__(environ)
+            return
+        # Django notes here how much it may read. The real length is set when it is known.
+        environ.update({"CONTENT_LENGTH": str(_bound(environ) + 1), "wsgi.input": self._chunked})
+        super().__init__(environ)
+        del environ["CONTENT_LENGTH"]
+
+    def measure(self) -> None:
+        if self._chunked:
+            self._chunked.copy()
+
+    def parse_file_upload(self, META: Any, post_data: Any) -> Any:
+        self.measure()
+        if is_too_large(META):
+            raise too_large()
+        return super().parse_file_upload(META, post_data)
+
+    def close(self) -> None:
+        super().close()
+        if self._chunked:
+            self._chunked.close()
+
+
+class _ChunkedBody:
+    def __init__(self, environ: dict[str, Any]) -> None:
+        self._environ, self._wire = environ, environ["wsgi.input"]
+        self._copy: IO[bytes] | None = None
+
+    def copy(self) -> IO[bytes]:
+        if self._copy is None:
+            self._environ["wsgi.input"] = self._wire
+            self._copy = measure_chunked(self._environ)
+        return self._copy
+
+    def read(self, size: int) -> bytes:
+        return self.copy().read(size)
+
+    def readline(self, size: int) -> bytes:
+        return self.copy().readline(size)
+
+    def close(self) -> None:
+        if self._copy is not None:
+            self._copy.close()
+
+
+def takes_uploads(environ: Mapping[str, Any]) -> bool:
+    return environ["PATH_INFO"].startswith(_UPLOAD_PREFIXES)
+
+
+def too_large() -> TooLarge:
+    return TooLarge(f"That is too much to send at once. A file may be at most {MAX_FILE_BYTES // MIB} MiB.")
 
 
 def is_too_large(environ: Mapping[str, Any]) -> bool:
@@ -45,4 +108,4 @@ class WholeBody:
 
 def _bound(environ: Mapping[str, Any]) -> int:
     """Each route has a lower limit of its own, and its own words for it."""
-    return MAX_FILE_BYTES + MIB if environ["PATH_INFO"].startswith(_UPLOAD_PREFIXES) else 6 * MIB
+    return MAX_FILE_BYTES + MIB if takes_uploads(environ) else 6 * MIB

@@ -4,15 +4,15 @@ from collections.abc import Callable
 from typing import Any
 
 from django.conf import settings
+from django.contrib.auth.views import redirect_to_login
 from django.http import HttpRequest, HttpResponse
-from django.urls import Resolver404, get_resolver
+from django.urls import Resolver404, get_resolver, reverse
 from django.utils.module_loading import import_string
 
 from itsm import bodies, error_pages, proxies
 from itsm.monitoring.logs import current_request_id
 from tenants.api.envelope import as_refusal, failure
-from tenants.errors import NotFound, TooLarge
-from users.batches.files.limits import MAX_FILE_BYTES, MIB
+from tenants.errors import NotFound
 
 Handler = Callable[[HttpRequest], HttpResponse]
 
@@ -110,8 +110,16 @@ class BodyLimitMiddleware(Middleware):
     """Django would write an upload of any size to disk, before it knows who sent it."""
 
     def __call__(self, request: HttpRequest) -> HttpResponse:
-        # API routes have limits of their own, which they apply after authentication.
-        if bodies.is_too_large(request.META) and not error_pages.is_for_api(request):
-            message = f"That is too much to send at once. A file may be at most {MAX_FILE_BYTES // MIB} MiB."
-            return error_pages.render(request, TooLarge(message))
         return self.get_response(request)
+
+    def process_view(self, request: Any, *_: Any) -> HttpResponse | None:
+        """Runs once the visitor is known, and before the CSRF check reads the form."""
+        # API routes have limits of their own, which they apply after authentication.
+        if error_pages.is_for_api(request):
+            return None
+        if request.method not in ("GET", "HEAD") and not bodies.is_too_large(request.META):
+            if bodies.takes_uploads(request.META) and not request.user.is_authenticated:
+                return redirect_to_login(request.get_full_path(), reverse("admin:login"))
+            if isinstance(request, bodies.Request):
+                request.measure()
+        return error_pages.render(request, bodies.too_large()) if bodies.is_too_large(request.META) else None

@@ -18,6 +18,8 @@ from itsm.server.connections import prepare_connection
 
 
 class Application(WSGIHandler):
+    request_class = bodies.Request
+
     def __init__(self) -> None:
         super().__init__()
         self._observers: list[Callable[[HttpRequest, int, float], None]] = []
@@ -34,12 +36,7 @@ class Application(WSGIHandler):
 
     def __call__(self, environ: Any, start_response: Any) -> Iterable[bytes]:  # type: ignore[override]
         prepare_connection()
-        if "HTTP_TRANSFER_ENCODING" in environ:
-            with bodies.measure_chunked(environ):
-                response: Any = super().__call__(environ, start_response)
-        else:
-            environ["wsgi.input"] = bodies.WholeBody(environ["wsgi.input"])
-            response = super().__call__(environ, start_response)
+        response: Any = super().__call__(environ, start_response)
         if response.streaming:
             return response
         # Granian sends a list in one piece with its length, and anything else as a stream.

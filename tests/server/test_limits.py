@@ -2,6 +2,8 @@
 
 import io
 import itertools
+import json
+import re
 import resource
 import shutil
 import subprocess
@@ -12,7 +14,9 @@ from http.client import HTTPConnection
 
 import pytest
 import redis
+from django.conf import settings
 
+from tests.batches.files import swelling
 from tests.support.cast import error
 from tests.support.server import free_port, serve, wait_for
 
@@ -76,6 +80,84 @@ def test_each_limit_is_refused_under_a_memory_cap(acme):
         assert server.get("/v1/users/me", token).status_code == 200
         assert server.children() == [process]
         assert not [entry for entry in server.log if entry["level"] == "error"]
+
+
+def swelling_files():
+    """Each with words from its answer."""
+    ann = swelling.HEADER + swelling.ANN
+    read, cells, memory = '"create":1', "20,000,000 cells", "1,536 MiB of memory"
+    yield "far row", swelling.far_row(), cells
+    yield "far row, spaced", swelling.far_row("r = '900000'"), cells
+    yield "far row, disguised", swelling.far_row('x=">" r="900000"'), memory
+    yield "far cell, disguised", swelling.far_row("", '<c x=">" r="XFD900000"><v>1</v></c>'), cells
+    yield "far cell in xls", swelling.xls((0, 0), (65_535, 1400)), memory
+    yield "dimensions", swelling.xlsx(ann, before='<dimension ref="A1:XFD1048576"/>'), read
+    merged = '<mergeCells count="4000000000"><mergeCell ref="B1:XFD1048576"/></mergeCells>'
+    yield "merged range", swelling.xlsx(ann, after=merged), read
+    counted = '<sst count="4000000000" uniqueCount="4000000000"><si><t>x</t></si></sst>'
+    yield "count of strings", swelling.xlsx(ann, shared=counted), f"{read}|{memory}"
+    yield "one string in many rows", swelling.one_string_everywhere(10_000, 10), memory
+    yield "one string along a row", swelling.one_string_everywhere(1, 100), "1,048,576 characters"
+    record = b'{"email": "ann@acme.example", "x": [[' + b"[]," * 33_000_000 + b"[]]]}"
+    yield "record", record, "1,048,576 characters"
+    yield "record in a list", b"[" + record + b"]", "1,048,576 characters"
+    long_key = {"email": "ann@acme.example", "k" * 500_000: dict.fromkeys(map(str, range(10_000)), "")}
+    yield "long key", json.dumps([long_key]).encode(), read
+
+
+@pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux, to cap a process's memory")
+@real_database
+def test_no_file_swells_past_a_memory_cap(acme):
+    token = acme.token(acme.org_admin)
+    with serve() as server:
+        [process] = server.children()
+        resource.prlimit(process, resource.RLIMIT_DATA, (2048 * MIB, 2048 * MIB))
+        for name, content, answer in swelling_files():
+            reply = server.request("POST", "/v1/batches/import", token, {"Content-Type": CSV}, data=content)
+            assert re.search(answer, reply.text), name
+        assert server.children() == [process]
+        assert not [entry for entry in server.log if entry["level"] == "error"]
+
+
+@real_database
+def test_an_upload_is_not_read_until_its_sender_is_known(acme):
+    form = "multipart/form-data; boundary=x"
+
+    def unsent(path, **headers):
+        """The body never comes, so a server that waited for it would not answer."""
+        with closing(HTTPConnection("127.0.0.1", server.port, timeout=20)) as line:
+            line.putrequest("POST", path)
+            for name, value in {"Content-Type": form, **headers}.items():
+                line.putheader(name.replace("_", "-"), value)
+            line.endheaders()
+            reply = line.getresponse()
+            return reply.status, reply.getheader("Location")
+
+    with serve() as server:
+        for length in ({"Transfer_Encoding": "chunked"}, {"Content_Length": 5 * MIB}):
+            for path in ("/v1/batches/import", "/v1/batches/deactivate", "/v1/users", "/scim/v2/Users"):
+                assert unsent(path, **length) == (401, None)
+                assert unsent(path, Authorization="Bearer wrong", **length) == (401, None)
+            agent = f"Bearer {acme.token(acme.agent)}"
+            assert unsent("/v1/batches/import", Authorization=agent, **length) == (403, None)
+            # With this cookie, the CSRF check would read the form to look for its token.
+            cookie = f"{settings.CSRF_COOKIE_NAME}={'a' * 32}"
+            for path in ("/admin/batches/import/", "/admin/batches/deactivate/"):
+                assert unsent(path, Cookie=cookie, **length) == (302, f"/admin/login/?next={path}")
+
+
+@real_database
+def test_a_chunked_form_is_read_up_to_its_limit(acme):
+    def send(path, content_type, pieces, token=""):
+        headers = {"Content-Type": content_type, "Cookie": f"{settings.CSRF_COOKIE_NAME}={'a' * 32}"}
+        return server.request("POST", path, token, headers, data=iter(pieces))
+
+    with serve() as server:
+        page = ("/account/sign-in/", "application/x-www-form-urlencoded")
+        assert send(*page, [b"csrfmiddlewaretoken=", b"a" * 32]).status_code == 200
+        assert send(*page, [b"a" * MIB] * 6 + [b"a"]).status_code == 413
+        upload = ("/v1/batches/import", "multipart/form-data; boundary=x")
+        assert "100 MiB" in send(*upload, [b"a" * MIB] * 101 + [b"a"], acme.token(acme.org_admin)).text
 
 
 def early_in_a_minute():

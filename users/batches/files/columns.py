@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from tenants.errors import Invalid
 from users import roles
 from users.batches.files.headers import ADDRESS_FIELDS, FIELD_BY_KEY, RANK, bare, header_key
-from users.batches.files.table import Line
+from users.batches.files.table import Line, printable
 from users.batches.files.words import PRESENT, STATUS_BY_WORD, STATUS_FIELDS
 from users.text import caseless, fold
 
@@ -110,7 +110,7 @@ def header_score(cells: Sequence[str], chosen: Mapping[str, str]) -> int:
     ]
     by_position = any(re.fullmatch(r"#\d+", chosen.get(name, "")) for name in ADDRESS_FIELDS)
     if by_position:
-        return sum(map(bool, cells))
+        return sum(bool(cell.strip()) for cell in cells)
     if any(name in ADDRESS_FIELDS for name in fields) or not _PERSON_KEYS.isdisjoint(keys):
         return max(1, sum(map(bool, fields)))
     return 0
@@ -136,7 +136,7 @@ def _is_person_under(header: Line, line: Line) -> bool:
 
 
 def no_address_column(headers: Sequence[str] = ()) -> Invalid:
-    found = ", ".join(f"“{header[:40]}”" for header in headers[:30] if header)
+    found = ", ".join(f"“{printable(header, 40)}”" for header in headers[:30] if header)
     return Invalid(
         "The file is not a table of people: no column of email addresses was recognized. "
         + (f"Its headers are {found}. " if found else "")

@@ -7,6 +7,8 @@ MAX_FILE_BYTES = 100 * MIB
 MAX_UNPACKED_BYTES = 500 * MIB
 MAX_ROWS = 1_000_000
 MAX_COLUMNS = 16_384
+# Of one row or JSON record.
+MAX_ROW_CHARACTERS = MIB
 
 
 def read_within_limit(stream: IO[bytes]) -> bytes:

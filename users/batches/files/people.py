@@ -1,6 +1,7 @@
 """What a file says about each person: their fields for an import, or whether they are leaving."""
 
 import re
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
@@ -18,12 +19,14 @@ from users.batches.files.formats.detection import read_table
 from users.batches.files.formats.workbook import HIDDEN_ROWS
 from users.batches.files.headers import FIELD_BY_KEY, header_key
 from users.batches.files.holders import EarlierHolders, Handovers
+from users.batches.files.limits import MIB
 from users.batches.files.spool import Spool
 from users.batches.files.table import Line, ReadOptions, Table, printable
 from users.batches.files.words import GOING, NOT_SUSPENDED, PRESENT, STATUS_FIELDS
 from users.text import caseless, fold
 
 _SAMPLE_ROWS = 1000
+_SAMPLE_BYTES = 128 * MIB
 _EXAMPLE = re.compile(r"\s*(?:example|beispiel|exemple|ejemplo|exemplo|esempio|voorbeeld) ?:", re.IGNORECASE)
 _FOOTER = re.compile(
     r"(?:grand |sub)?totals?\b|gesamt|summe\b|anzahl\b|(?:row |record |head ?)?count\W*(?:\d|$)|number of "
@@ -124,8 +127,19 @@ def listed_leavers(entries: Iterable[str]) -> list[Person]:
 def _open(data: bytes, options: ReadOptions) -> tuple[Table, Layout, list[Line]]:
     table = read_table(data, options)
     headers = [printable(" ".join(header.split()), 200) for header in table.headers]
-    sample = [line for line in islice(table.lines(), _SAMPLE_ROWS) if not line.problem]
+    sample = list(_sample(table))
     return table, lay_out(headers, sample, options.columns), sample
+
+
+def _sample(table: Table) -> Iterator[Line]:
+    """The first sound rows, and fewer of them if they are huge."""
+    size = 0
+    for line in islice(table.lines(), _SAMPLE_ROWS):
+        if not line.problem:
+            yield line
+            size += sum(map(sys.getsizeof, line.cells))
+            if size > _SAMPLE_BYTES:
+                return
 
 
 def _read(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import NamedTuple, TypeVar
 
 from tenants.errors import Invalid
@@ -69,7 +70,7 @@ def choose_sheet(tables: Mapping[str, T], wanted: str) -> tuple[str, T]:
     names: Sequence[str] = [name for name in tables if not wanted or caseless(name) == caseless(wanted)]
     if len(names) == 1:
         return names[0], tables[names[0]]
-    listed = ", ".join(f"“{name}”" for name in tables)
+    listed = ", ".join(f"“{printable(name, 100)}”" for name in islice(tables, 30))
     if wanted:
         raise Invalid(f"No sheet named “{wanted}” lists people. These do: {listed}.")
     raise Invalid(f"Several sheets list people: {listed}. Choose one with --sheet.")

@@ -11,7 +11,7 @@ from itertools import islice
 from tenants.errors import Invalid, TooLarge
 from users.batches.files.columns import HEADER_SEARCH_ROWS, find_header
 from users.batches.files.formats.decoding import Text
-from users.batches.files.limits import MAX_COLUMNS, MIB
+from users.batches.files.limits import MAX_COLUMNS, MAX_ROW_CHARACTERS
 from users.batches.files.table import Line, Table
 
 SEPARATORS = (",", ";", "\t", "|")
@@ -75,6 +75,7 @@ def _rows(
     is_ragged = False
     while True:
         number = header_line + reader.line_num
+        source.start_row(number)
         try:
             cells = next(reader)
         except StopIteration:
@@ -117,15 +118,23 @@ def _quoting_problem(error: csv.Error) -> str:
 
 
 class _Source(Iterable[str]):
-    """The file's lines, none of them long enough to exhaust memory once it is split into cells."""
+    """The file's lines. No row is long enough to exhaust memory once it is split into cells."""
 
     def __init__(self, text: Text) -> None:
         self._stream = text.open()
         self.last_line = ""
+        self.start_row(0)
+
+    def start_row(self, number: int) -> None:
+        """Quotes let a row run over many lines, which count together."""
+        self._row, self._length = number, 0
 
     def __iter__(self) -> Iterator[str]:
-        for number, line in enumerate(iter(partial(self._stream.readline, MIB), ""), 1):
-            if len(line) == MIB:
-                raise TooLarge(f"Line {number} is longer than {MIB:,} characters.")
+        for number, line in enumerate(iter(partial(self._stream.readline, MAX_ROW_CHARACTERS), ""), 1):
+            self._length += len(line)
+            if self._length >= MAX_ROW_CHARACTERS:
+                raise TooLarge(
+                    f"Line {self._row or number} is longer than {MAX_ROW_CHARACTERS:,} characters."
+                )
             self.last_line = line
             yield line

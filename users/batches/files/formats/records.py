@@ -7,11 +7,15 @@ from typing import Any, NoReturn
 
 from tenants.errors import Invalid, TooLarge
 from users.batches.files.columns import header_score, no_address_column
-from users.batches.files.limits import MAX_COLUMNS, MAX_ROWS, too_many_rows
+from users.batches.files.limits import MAX_COLUMNS, MAX_ROW_CHARACTERS, MAX_ROWS, too_many_rows
 from users.batches.files.table import Line, ReadOptions, Table, choose_sheet
 
 _SPACE = re.compile(r"\s*")
 _DECODER = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str)
+# Longer than any word, number prefix or escape that could be cut in two.
+_MARGIN = 16
+_WINDOWS = (2048, 32_768, MAX_ROW_CHARACTERS + _MARGIN)
+_LONGEST_PREFIX = 200
 _DEEPEST_FIELD = 6
 _DEEPEST_LIST = 3
 _ADDRESS_LISTS = ("emails", "otherMails", "proxyAddresses", "aliases", "identities", "secondary_emails")
@@ -77,6 +81,7 @@ class _Cursor:
     def __init__(self, source: str, position: int) -> None:
         self.source = source
         self.position = position
+        self._keys = 0
 
     def peek(self) -> str:
         if space := _SPACE.match(self.source, self.position):
@@ -92,10 +97,23 @@ class _Cursor:
         self.position += 1
 
     def value(self) -> Record:
+        """The decoder sees only a window of the text, since what it builds can be 30 times as large."""
         self.peek()
         start = self.position
-        value, self.position = _DECODER.raw_decode(self.source, start)
-        return start, value
+        for size in _WINDOWS:
+            is_last = start + size >= len(self.source)
+            try:
+                value, length = _DECODER.raw_decode(self.source[start : start + size])
+            except json.JSONDecodeError as error:
+                if is_last or not (error.pos > size - _MARGIN or error.msg.startswith("Unterminated")):
+                    self.position += error.pos
+                    self.fail(error.msg)
+            else:
+                if is_last or length <= size - _MARGIN:
+                    self.position += length
+                    return start, value
+        line = self.source.count("\n", 0, start) + 1
+        raise TooLarge(f"Line {line} has a record that is longer than {MAX_ROW_CHARACTERS:,} characters.")
 
     def values(self) -> Iterator[Record]:
         while self.peek():
@@ -127,6 +145,9 @@ class _Cursor:
         """The lists of people inside an API reply, such as {"value": [...]}, with where each starts."""
         for _ in self.members("{", "}"):
             _, key = self.value()
+            self._keys += 1
+            if self._keys > MAX_ROWS:
+                raise TooLarge(f"The file's first object has more than {MAX_ROWS:,} keys.")
             self.take(":")
             opening = self.peek()
             if opening == "{" and depth < _DEEPEST_LIST:
@@ -163,7 +184,9 @@ def _add_fields(cells: dict[str, str], record: dict[str, Any], prefix: str, dept
             cells[prefix + key] = value
         elif depth < _DEEPEST_FIELD:
             # A SCIM extension holds plain fields under its URN.
-            _add_fields(cells, value, prefix if key.startswith("urn:") else f"{prefix}{key}.", depth + 1)
+            inner = prefix if key.startswith("urn:") else f"{prefix}{key}."
+            # Every field inside gets a copy of the prefix.
+            _add_fields(cells, value, inner[:_LONGEST_PREFIX], depth + 1)
 
 
 def _unwrap(value: Any) -> str | dict[str, Any]:

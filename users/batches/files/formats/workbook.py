@@ -1,22 +1,26 @@
 """Excel workbooks."""
 
 import io
+import json
+import os
 import re
+import signal
+import subprocess
+import sys
+import tempfile
+import weakref
 import zipfile
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
-from datetime import datetime
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import islice
-from typing import IO
-
-from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, PasswordError, SheetVisibleEnum
+from typing import IO, Any
 
 from tenants.errors import Invalid, TooLarge
 from users.batches.files.addresses import read_address_list
 from users.batches.files.columns import ADDRESS, HEADER_SEARCH_ROWS, find_header, no_address_column
-from users.batches.files.limits import MAX_ROWS, MAX_UNPACKED_BYTES, MIB, too_many_rows
+from users.batches.files.formats import sheet_process
+from users.batches.files.limits import MAX_ROW_CHARACTERS, MAX_ROWS, MAX_UNPACKED_BYTES, MIB, too_many_rows
 from users.batches.files.table import Line, ReadOptions, Table, choose_sheet
 
 ZIP_MAGIC = b"PK\x03\x04"
@@ -26,92 +30,171 @@ HIDDEN_ROWS = "The workbook has rows that are hidden or filtered out. They count
 _ERROR_CELLS = "Cells that show an error such as #N/A were read as empty."
 _FILLED_CELL = re.compile(rb"""[<:]c\s[^<>]*?(?<=\s)r=["']([A-Za-z]{1,9})([0-9]{1,12})["'][^<>]*(?<!/)>""")
 _HIDDEN_ROW = re.compile(rb"""[<:]row\s[^<>]*\bhidden=["'](?:1|true)["'][^<>]*(?<!/)>""")
+_ROW_OR_CELL = re.compile(rb"<(?:\w+:)?(row|c)(?=[\s/>])([^<>]*)>")
+_PLACE = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]{0,9})([0-9]{1,12})["']""")
+_UNPLACED_CELL = re.compile(rb"""[<:]c(?=[\s/>])(?![^<>]*?\sr=["'])""")
+_MOST_PARTS = 10_000
+_MOST_MEMORY = 1536 * MIB
+_MOST_SECONDS = 300
 _DAMAGED = "The workbook is damaged or is not an Excel file. Save it again as xlsx or CSV."
+_REFUSALS: dict[str, Callable[[], Exception]] = {
+    "damaged": partial(Invalid, _DAMAGED),
+    "password": partial(Invalid, "The workbook is protected by a password. Save a copy without one."),
+    "cells": partial(
+        TooLarge,
+        f"The workbook spans more than {MAX_CELLS:,} cells. "
+        "Delete stray cells far from the table, or save it as CSV.",
+    ),
+    "text": partial(
+        TooLarge, f"The workbook unpacks to more than {MAX_UNPACKED_BYTES // MIB} MiB. Save it as CSV."
+    ),
+    "row": partial(TooLarge, f"A row of the workbook is longer than {MAX_ROW_CHARACTERS:,} characters."),
+    "memory": partial(
+        TooLarge,
+        f"The workbook cannot be read within {_MOST_MEMORY // MIB:,} MiB of memory and "
+        f"{_MOST_SECONDS // 60} minutes. It is too large or damaged. Save it as CSV.",
+    ),
+}
+
+Rows = Callable[[], Iterator[list[str]]]
 
 
 def read_workbook(data: bytes, options: ReadOptions) -> Table:
     notices = _inspect_archive(data) if data.startswith(ZIP_MAGIC) else []
-    with _refusing_damage():
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        names = [
-            sheet.name
-            for sheet in book.sheets_metadata
-            if options.sheet or sheet.visible == SheetVisibleEnum.Visible
-        ]
-        tables = {
-            name: table for name in names if (table := _read_sheet(book.get_sheet_by_name(name), options))
-        }
+    book = _Book(data, hidden_too=bool(options.sheet))
+    tables = {
+        sheet["name"]: table
+        for sheet in book.sheets
+        if (table := _read_sheet(partial(book.rows, sheet), sheet["height"], options))
+    }
     if not tables:
         raise no_address_column()
     # A sheet of instructions may name the columns too, but it lists nobody.
     filled = {name: table for name, table in tables.items() if _lists_someone(table)}
     name, table = choose_sheet(tables if options.sheet else filled or tables, options.sheet)
-    if len(book.sheet_names) > 1:
+    if book.sheet_count > 1:
         notices.append(f"Read the sheet “{name}” and none of the others.")
     table.notices += notices
     return table
 
 
-@contextmanager
-def _refusing_damage() -> Iterator[None]:
-    try:
-        yield
-    except PasswordError:
-        raise Invalid("The workbook is protected by a password. Save a copy without one.") from None
-    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError):
-        raise Invalid(_DAMAGED) from None
-    except BaseException as error:
-        # A panic in the Rust reader is no Exception, and its class cannot be imported.
-        if type(error).__name__ == "PanicException":
-            raise Invalid(_DAMAGED) from None
-        raise
+class _Book:
+    """The sheets as text in a nameless temporary file, which sheet_process.py writes."""
+
+    def __init__(self, data: bytes, *, hidden_too: bool) -> None:
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115 (closed with the book)
+        weakref.finalize(self, self._file.close)
+        job = {
+            "path": list(map(str, sys.path)),
+            "output": self._file.fileno(),
+            "hidden_too": hidden_too,
+            "cells": MAX_CELLS,
+            "text": MAX_UNPACKED_BYTES,
+            "row": MAX_ROW_CHARACTERS,
+            "memory": _MOST_MEMORY,
+            "seconds": _MOST_SECONDS,
+        }
+        done = subprocess.run(
+            [sys.executable, "-I", sheet_process.__file__, json.dumps(job)],
+            input=data,
+            capture_output=True,
+            pass_fds=[self._file.fileno()],
+            # It needs none of our secrets.
+            env={name: os.environ[name] for name in ["LD_LIBRARY_PATH"] if name in os.environ},
+            check=False,
+        )
+        if -done.returncode in (signal.SIGABRT, signal.SIGKILL, signal.SIGXCPU, signal.SIGSEGV):
+            raise _REFUSALS["memory"]()
+        if done.returncode:
+            raise RuntimeError(f"The workbook reader ended with {done.returncode}: {done.stderr[-1000:]!r}")
+        answer = json.loads(done.stdout)
+        if "refusal" in answer:
+            raise _REFUSALS[answer["refusal"]]()
+        self.sheets, self.sheet_count = answer["sheets"], answer["count"]
+
+    def rows(self, sheet: dict[str, Any]) -> Iterator[list[str]]:
+        """An empty row has no cells."""
+        for offset, size in sheet["places"]:
+            yield from json.loads(os.pread(self._file.fileno(), size, offset))
 
 
 def _inspect_archive(data: bytes) -> list[str]:
-    """Refuse what would exhaust memory, before the reader sees it. Returns notices."""
-    with _refusing_damage(), zipfile.ZipFile(io.BytesIO(data)) as archive:
-        members = archive.infolist()
-        if sum(member.file_size for member in members) > MAX_UNPACKED_BYTES:
-            raise TooLarge(
-                f"The workbook unpacks to more than {MAX_UNPACKED_BYTES // MIB} MiB. Save it as CSV."
-            )
-        if "xl/workbook.xml" not in archive.namelist():
-            raise Invalid(
-                "The file is an archive or a document, not an xlsx workbook. Give an xlsx or CSV file."
-            )
-        cells = 0
-        notices: set[str] = set()
-        for member in members:
-            # Reading to the end also exposes a member that is larger than it claims.
-            with archive.open(member) as stream:
-                area, found = _measure(stream)
-            cells, notices = cells + area, notices | found
-            if cells > MAX_CELLS:
-                raise TooLarge(
-                    f"The workbook spans more than {MAX_CELLS:,} cells. "
-                    "Delete stray cells far from the table, or save it as CSV."
-                )
+    """Refuse what is plainly too large, before the reader spends memory on it. Returns notices."""
+    # This marks each entry of the archive's directory, which zipfile holds in memory whole.
+    if data.count(b"PK\x01\x02") > _MOST_PARTS:
+        raise TooLarge(f"The workbook has more than {_MOST_PARTS:,} parts. Save it as CSV.")
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            return _inspect_parts(archive)
+    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError, OverflowError):
+        raise Invalid(_DAMAGED) from None
+
+
+def _inspect_parts(archive: zipfile.ZipFile) -> list[str]:
+    members = archive.infolist()
+    if sum(member.file_size for member in members) > MAX_UNPACKED_BYTES:
+        raise _REFUSALS["text"]()
+    if "xl/workbook.xml" not in archive.namelist():
+        raise Invalid("The file is an archive or a document, not an xlsx workbook. Give an xlsx or CSV file.")
+    # Excel uses no other method, and zipfile unpacks the others with no bound on their size.
+    if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in members):
+        raise Invalid(_DAMAGED)
+    cells = 0
+    notices: set[str] = set()
+    for member in members:
+        # Reading to the end also exposes a member that is larger than it claims.
+        with archive.open(member) as stream:
+            area, found = _measure(stream)
+        cells, notices = cells + area, notices | found
+        if cells > MAX_CELLS:
+            raise _REFUSALS["cells"]()
     return sorted(notices)
 
 
 def _measure(stream: IO[bytes]) -> tuple[int, set[str]]:
     """The cells that a sheet spans, and notices. Calamine allocates all of them, however few are filled."""
-    height = width = 0
+    span = _Span()
     notices, tail = set(), b""
-    while piece := stream.read(4 * MIB):
+    while span.height * span.width <= MAX_CELLS and (piece := stream.read(4 * MIB)):
         piece = tail + piece
-        tail = piece[-256:]
+        # A tag that is cut in two waits for the next piece.
+        cut = piece.rfind(b"<", -1024)
+        piece, tail = (piece[:cut], piece[cut:]) if cut >= 0 else (piece, b"")
         if b' t="e"' in piece:
             notices.add(_ERROR_CELLS)
         if b"hidden=" in piece and _HIDDEN_ROW.search(piece):
             notices.add(HIDDEN_ROWS)
-        if cells := _FILLED_CELL.findall(piece):
-            letters, numbers = zip(*cells, strict=True)
-            height = max(height, *map(int, set(numbers)))
-            width = max(width, *map(_column_number, set(letters)))
-        if height > MAX_ROWS + HEADER_SEARCH_ROWS and height * width <= MAX_CELLS:
+        span.add(piece)
+        if span.height > MAX_ROWS + HEADER_SEARCH_ROWS and span.height * span.width <= MAX_CELLS:
             raise too_many_rows()
-    return height * width, notices
+    return span.height * span.width, notices
+
+
+class _Span:
+    """How far a sheet's filled cells reach."""
+
+    def __init__(self) -> None:
+        self.height = self.width = self._row = self._column = 0
+
+    def add(self, xml: bytes) -> None:
+        if _UNPLACED_CELL.search(xml):
+            self._count(xml)
+        elif cells := _FILLED_CELL.findall(xml):
+            letters, numbers = zip(*cells, strict=True)
+            self.height = max(self.height, *map(int, set(numbers)))
+            self.width = max(self.width, *map(_column_number, set(letters)))
+
+    def _count(self, xml: bytes) -> None:
+        """The slow way: a row or cell that does not name its place follows the one before it."""
+        for tag in _ROW_OR_CELL.finditer(xml):
+            place = _PLACE.search(tag[2])
+            if tag[1] == b"row":
+                self._row, self._column = int(place[2]) if place else self._row + 1, 0
+                continue
+            self._column = _column_number(place[1]) if place else self._column + 1
+            if not tag[2].endswith(b"/"):
+                self.height = max(self.height, int(place[2]) if place else self._row)
+                self.width = max(self.width, self._column)
 
 
 def _column_number(letters: bytes) -> int:
@@ -121,15 +204,11 @@ def _column_number(letters: bytes) -> int:
     return number
 
 
-def _read_sheet(sheet: CalamineSheet, options: ReadOptions) -> Table | None:
-    if sheet.start is None:
-        return None
-    _, header = find_header(islice(_lines(sheet, 0), HEADER_SEARCH_ROWS), options.columns)
+def _read_sheet(rows: Rows, height: int, options: ReadOptions) -> Table | None:
+    _, header = find_header(islice(_lines(rows, 0), HEADER_SEARCH_ROWS), options.columns)
     if header:
-        return Table(
-            [cell.strip() for cell in header.cells], partial(_lines, sheet, header.number), sheet.height
-        )
-    return read_address_list(lambda: ("\t".join(map(_text, row)) for row in sheet.iter_rows()))
+        return Table([cell.strip() for cell in header.cells], partial(_lines, rows, header.number), height)
+    return read_address_list(lambda: map("\t".join, rows()))
 
 
 def _lists_someone(table: Table) -> bool:
@@ -140,14 +219,7 @@ def _lists_someone(table: Table) -> bool:
     return any(marks) and sum(marks) >= len(marks) / 4
 
 
-def _lines(sheet: CalamineSheet, after: int) -> Iterator[Line]:
-    for number, row in enumerate(islice(sheet.iter_rows(), after, None), after + 1):
-        cells = [cell if type(cell) is str else _text(cell) for cell in row]
-        if "".join(cells).strip():
+def _lines(rows: Rows, after: int) -> Iterator[Line]:
+    for number, cells in enumerate(islice(rows(), after, None), after + 1):
+        if cells:
             yield Line(number, cells)
-
-
-def _text(cell: object) -> str:
-    if isinstance(cell, float) and cell.is_integer():
-        return str(int(cell))
-    return cell.isoformat() if isinstance(cell, datetime) else str(cell)
