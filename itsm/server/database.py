@@ -5,8 +5,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from django.core.management import call_command
-from django.db import connection
+from django.db import DatabaseError, connection
 from django.db.migrations.executor import MigrationExecutor
+
+from tenants.db.suitability import require_suitable_database
+from tenants.errors import Conflict
 
 _SET_UP_LOCK = int.from_bytes(b"itsm")
 
@@ -34,5 +37,50 @@ def is_migrated() -> bool:
 
 
 def migrate() -> None:
+    require_suitable_database()
     if not is_migrated():
         call_command("migrate", verbosity=0, interactive=False)
+
+
+@contextmanager
+def trigrams_in_reach() -> Iterator[None]:
+    """Migrations name pg_trgm's operators without a schema. Queries do not name them, so only migrations need this."""
+    if connection.vendor != "postgresql":
+        yield
+        return
+    schema = _install_trigrams()
+    with connection.cursor() as cursor:
+        cursor.execute("SHOW search_path")
+        [path] = cursor.fetchone()
+    _set_search_path(f"{path}, {schema}" if path else schema)
+    yield
+    _set_search_path(path)
+
+
+def _install_trigrams() -> str:
+    """Returns the quoted name of the schema that holds the extension."""
+    with connection.cursor() as cursor:
+        try:
+            cursor.execute("CREATE EXTENSION IF NOT EXISTS pg_trgm")
+        except DatabaseError as error:
+            cause = str(error).partition("\n")[0]
+            raise Conflict(
+                f"Search needs the extension pg_trgm, which could not be installed: {cause}. Have the database's "
+                "administrator run `CREATE EXTENSION pg_trgm` in it. It comes with PostgreSQL's contrib package."
+            ) from None
+        cursor.execute(
+            "SELECT extnamespace::regnamespace::text, has_schema_privilege(extnamespace, 'USAGE'), "
+            "quote_ident(current_user) FROM pg_extension WHERE extname = 'pg_trgm'"
+        )
+        schema, may_use, role = cursor.fetchone()
+    if not may_use:
+        raise Conflict(
+            f"The extension pg_trgm is in the schema {schema}, which this role may not use. Have the database's "
+            f"administrator run `GRANT USAGE ON SCHEMA {schema} TO {role}`."
+        )
+    return str(schema)
+
+
+def _set_search_path(path: str) -> None:
+    with connection.cursor() as cursor:
+        cursor.execute("SELECT set_config('search_path', %s, false)", [path])
