@@ -1,24 +1,31 @@
 """Sends each webhook's deliveries one at a time, signed as Standard Webhooks prescribes, and deletes old ones."""
 
+import random
+import re
 import time
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from datetime import datetime, timedelta
+from http import HTTPStatus
 from typing import Any
 
 import requests
 import standardwebhooks
 from django.db.models import Exists, OuterRef, QuerySet
 from django.utils import timezone
+from django.utils.http import parse_http_date_safe
 
 from tenants import outbound
 from tenants.db.bulk import CHUNK_SIZE
 from tenants.jobs import outbox
 from tenants.models import Webhook, WebhookDelivery
+from tenants.webhooks import services
 
 RETRY_FOR = timedelta(days=1)
 SHORTEST_WAIT = timedelta(seconds=2)
 LONGEST_WAIT = timedelta(hours=1)
+# Each wait is cut by up to this share, so that what failed together does not come back together.
+JITTER = 0.2
 # After this many failures in a row a webhook is paused between attempts, rather than sent its whole backlog.
 MISSES_BEFORE_REST = 10
 LONGEST_REST = timedelta(minutes=1)
@@ -34,6 +41,8 @@ class Attempt:
     status_code: int | None
     error: str | None
     duration_ms: int
+    # How long the receiver asked us to wait.
+    retry_after: timedelta = timedelta(0)
 
     @property
     def found_it_down(self) -> bool:
@@ -63,16 +72,19 @@ def _send_due(webhook_id: str, by: datetime) -> outbox.Steps:
             attempt = _post(session, webhook, delivery)
             _log(delivery, attempt)
             _note_health(webhook, attempt)
+            if attempt.status_code == HTTPStatus.GONE:
+                services.disable_gone(webhook)
             yield
 
 
 def _post(session: requests.Session, webhook: Webhook, delivery: WebhookDelivery) -> Attempt:
     now, started = timezone.now(), time.monotonic()
     headers = _headers(webhook, delivery, now)
-    status_code, error = None, None
+    status_code, error, retry_after = None, None, timedelta(0)
     try:
         with session.post(webhook.url, delivery.body.encode(), headers=headers, stream=True) as response:
             status_code = response.status_code
+            retry_after = _asked_wait(response.headers.get("Retry-After", "").strip())
             # The reply's body is never kept. Reading it lets the connection be used again.
             with suppress(requests.RequestException):
                 _ = response.content
@@ -81,7 +93,15 @@ def _post(session: requests.Session, webhook: Webhook, delivery: WebhookDelivery
     if status_code and not 200 <= status_code < 300:
         redirected = " Redirects are not followed." if 300 <= status_code < 400 else ""
         error = f"The receiver answered {status_code}.{redirected}"
-    return Attempt(int(now.timestamp()), status_code, error, round((time.monotonic() - started) * 1000))
+    duration_ms = round((time.monotonic() - started) * 1000)
+    return Attempt(int(now.timestamp()), status_code, error, duration_ms, retry_after)
+
+
+def _asked_wait(header: str) -> timedelta:
+    """Retry-After holds seconds or a date. Anything else asks for nothing."""
+    is_number = re.fullmatch(r"[0-9]+", header)
+    seconds = float(header) if is_number else (parse_http_date_safe(header) or 0) - time.time()
+    return timedelta(seconds=min(max(seconds, 0), LONGEST_WAIT.total_seconds()))
 
 
 def _headers(webhook: Webhook, delivery: WebhookDelivery, now: datetime) -> dict[str, str]:
@@ -100,7 +120,8 @@ def _headers(webhook: Webhook, delivery: WebhookDelivery, now: datetime) -> dict
 
 
 def _log(delivery: WebhookDelivery, attempt: Attempt) -> None:
-    attempts = [*delivery.attempts, asdict(attempt)][-ATTEMPTS_LOGGED:]
+    logged = {name: value for name, value in asdict(attempt).items() if name != "retry_after"}
+    attempts = [*delivery.attempts, logged][-ATTEMPTS_LOGGED:]
     stored = WebhookDelivery.objects.within(delivery.organization_id).filter(pk=delivery.pk)
     not_resent = stored.filter(next_attempt_at=delivery.next_attempt_at)
     if not not_resent.update(attempts=attempts, **_outcome(delivery, attempt)):
@@ -114,12 +135,13 @@ def _outcome(delivery: WebhookDelivery, attempt: Attempt) -> dict[str, Any]:
     since = delivery.failing_since or now
     if now - since >= RETRY_FOR:
         return {"status": Status.FAILED, "next_attempt_at": None}
-    return {"failing_since": since, "next_attempt_at": now + _back_off(now - since, LONGEST_WAIT)}
+    wait = max(_back_off(now - since, LONGEST_WAIT), attempt.retry_after)
+    return {"failing_since": since, "next_attempt_at": now + wait}
 
 
 def _back_off(failing_for: timedelta, longest: timedelta) -> timedelta:
     """Waiting as long as the trouble has lasted doubles the wait each time."""
-    return min(max(failing_for, SHORTEST_WAIT), longest)
+    return min(max(failing_for, SHORTEST_WAIT), longest) * random.uniform(1 - JITTER, 1)
 
 
 def _note_health(webhook: Webhook, attempt: Attempt) -> None:
@@ -130,7 +152,10 @@ def _note_health(webhook: Webhook, attempt: Attempt) -> None:
         return
     now = timezone.now()
     since, misses = webhook.down_since or now, webhook.misses + 1
-    rest_ends = now + _back_off(now - since, LONGEST_REST) if misses >= MISSES_BEFORE_REST else None
+    rest = attempt.retry_after
+    if misses >= MISSES_BEFORE_REST:
+        rest = max(rest, _back_off(now - since, LONGEST_REST))
+    rest_ends = now + rest if rest else None
     stored.update(misses=misses, down_since=since, resting_until=rest_ends)
     if rest_ends and now - since >= RETRY_FOR:
         # The pauses may have kept these from ever being tried, but they too are past RETRY_FOR.

@@ -13,7 +13,7 @@ from django.db import transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 
-from tenants.actor import Actor
+from tenants.actor import Actor, Source
 from tenants.audit import services as audit
 from tenants.db.scoping import one
 from tenants.errors import Conflict
@@ -105,6 +105,18 @@ def update_webhook(*, actor: Actor, webhook_id: object, values: Mapping[str, Any
         webhook.save()
         _record(actor, "webhook.updated", webhook, changes)
     return webhook
+
+
+@transaction.atomic
+def disable_gone(webhook: Webhook) -> None:
+    """Its receiver answered 410. Does nothing if an admin has meanwhile disabled it or changed its URL."""
+    same = Webhook.objects.within(webhook.organization_id).filter(
+        pk=webhook.pk, url=webhook.url, enabled=True
+    )
+    if same.update(enabled=False):
+        worker = Actor.operator(webhook.organization, Source.WORKER)
+        changes = {"enabled": {"old": True, "new": False}}
+        audit.record(worker, "webhook.updated", webhook, changes=changes, details={"gone": True})
 
 
 @transaction.atomic

@@ -6,9 +6,11 @@ from django.db import connection, transaction
 from django.db.models import F
 from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
+from django.utils.http import http_date
 
 from tenants.models import Webhook, WebhookDelivery
 from tenants.webhooks.jobs import MISSES_BEFORE_REST
+from tests.support.browser import signed_in_client
 from tests.support.cast import data, error
 from tests.support.commands import run
 from tests.support.receiver import Receiver
@@ -117,7 +119,8 @@ def test_retries_back_off_for_a_day_and_can_then_be_resent(acme, api, receiver):
         pass_time(span)
         work()
         waits.append(webhook.deliveries.get().next_attempt_at - timezone.now())
-    assert [round(wait / timedelta(minutes=5)) * 5 for wait in waits] == [0, 10, 60]
+    first, second, third = (wait / timedelta(minutes=1) for wait in waits)
+    assert (round(first), 7.5 < second < 10.5, 47.5 < third <= 60) == (0, True, True)
     pass_time(timedelta(hours=2))
     work()
     [failed] = log(api, webhook, "status=failed")
@@ -251,3 +254,96 @@ def test_the_version_tells_a_retried_event_from_a_newer_one(acme, api, receiver)
         ("user.reactivated", 4),
         ("user.deactivated", 5),
     ]
+
+
+def test_what_failed_together_is_not_retried_together(acme, receiver):
+    webhook, receiver.status = receiver.subscribe(acme), 500
+    add_people(acme, 20)
+    work()
+    pass_time(timedelta(hours=2))
+    work()
+    times = webhook.deliveries.values_list("next_attempt_at", flat=True)
+    assert timedelta(minutes=2) < max(times) - min(times) < timedelta(minutes=13)
+
+
+def ask_to_wait(receiver, status, header):
+    def answer(request):
+        request.send_response(status)
+        request.send_header("Retry-After", header)
+        request.send_header("Content-Length", "0")
+        request.end_headers()
+
+    receiver.answer = answer
+
+
+@pytest.mark.parametrize(
+    ("header", "minutes"),
+    [
+        ("600", 10),
+        (timedelta(minutes=20), 20),
+        (timedelta(days=400), 60),
+        pytest.param("9" * 5000, 60, id="huge"),
+        (timedelta(days=-1), 0),
+        ("-600", 0),
+        ("soon", 0),
+    ],
+)
+def test_retry_after_is_honoured_within_bounds(acme, receiver, header, minutes):
+    webhook = receiver.subscribe(acme)
+    if isinstance(header, timedelta):
+        header = http_date((timezone.now() + header).timestamp())
+    ask_to_wait(receiver, 500, header)
+    acme.add("ann@acme.example")
+    work()
+    wait = webhook.deliveries.get().next_attempt_at - timezone.now()
+    assert round(wait / timedelta(minutes=1)) == minutes
+
+
+def test_a_busy_receiver_gets_nothing_for_as_long_as_it_asks(acme, receiver):
+    receiver.subscribe(acme)
+    ask_to_wait(receiver, 429, "600")
+    add_people(acme, 3)
+    work()
+    del receiver.answer
+    pass_time(timedelta(minutes=8))
+    work()
+    assert len(receiver.requests) == 1
+    pass_time(timedelta(minutes=3))
+    work()
+    assert len(receiver.requests) == 4
+
+
+def test_410_disables_the_webhook_and_tells_the_admins(acme, globex, api, receiver, mailbox):
+    admin, _, _ = acme.org_admin, acme.agent, globex.org_admin
+    webhook, receiver.status = receiver.subscribe(acme), 410
+    add_people(acme, 3)
+    mails = mailbox.collect() + mailbox.collect()
+    assert len(receiver.requests) == 1
+    assert data(api.get(f"/v1/webhooks/{webhook.public_id}"))["enabled"] is False
+    [mail] = mails
+    assert (mail.recipients, webhook.host in mail.text) == ([admin.email], True)
+    assert "/hook" not in mail.text
+    [item] = data(api.get("/v1/attention"))
+    assert (item["kind"], item["user_id"]) == ("webhook_gone", None)
+    assert "410 Gone" in signed_in_client(admin).get("/admin/attention/").text
+
+    receiver.status = 204
+    assert api.post(f"/v1/attention/{item['id']}", {"choice": "enable"}).status_code < 300
+    pass_time(timedelta(minutes=1))
+    work()
+    assert len(log(api, webhook, "status=delivered")) == 3
+
+
+def test_a_gone_webhook_is_listed_each_time_until_it_is_enabled_or_deleted(acme, api, receiver):
+    path, receiver.status = f"/v1/webhooks/{receiver.subscribe(acme).public_id}", 410
+    acme.add("ann@acme.example")
+    work()
+    [item] = data(api.get("/v1/attention"))
+    api.post(f"/v1/attention/{item['id']}", {})
+    api.patch(path, {"enabled": True})
+    for end in (lambda: api.patch(path, {"enabled": True}), lambda: api.delete(path)):
+        pass_time(timedelta(hours=2))
+        work()
+        assert len(data(api.get("/v1/attention"))) == 1
+        end()
+        assert data(api.get("/v1/attention")) == []
