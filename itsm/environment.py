@@ -2,6 +2,7 @@
 
 import os
 import re
+import socket
 import warnings
 from collections.abc import Collection
 from email.utils import parseaddr
@@ -11,6 +12,7 @@ from urllib.parse import SplitResult, urlsplit
 
 import environ
 from django.core.exceptions import ImproperlyConfigured
+from django.utils.module_loading import import_string
 
 _HOST = re.compile(r"[a-z0-9._-]+|[0-9a-f:.]+")
 
@@ -91,8 +93,28 @@ def database(name: str) -> dict[str, Any] | None:
 
 def redis_url(name: str) -> str:
     if url := text(name):
-        _split(name, url, ("redis", "rediss", "unix"), "redis://host:6379/0")
+        options = _split(name, url, ("redis", "rediss", "unix"), "redis://host:6379/0").query
+        for option in filter(None, options.split("&")):
+            if not _redis_takes(f"{url.partition('?')[0]}?{option}"):
+                # After a stray "?" in a password, what looks like an option is the rest of that password.
+                which = "an option" if "@" in options else f"the option {option.partition('=')[0]!r}"
+                raise BadSetting(name, f"has {which}, which is unknown or has a bad value")
     return url
+
+
+def _redis_takes(url: str) -> bool:
+    """The client reads its options only when it prepares a connection. This one is never opened."""
+    # Imported only when needed, since it would slow the start of every command.
+    pool = import_string("redis.ConnectionPool")
+    try:
+        connection = pool.from_url(url).make_connection()
+        connection.pack_command("ECHO", "text")
+        with socket.socket() as unused:
+            unused.settimeout(connection.socket_timeout)
+            unused.settimeout(connection.socket_connect_timeout)
+    except Exception:
+        return False
+    return True
 
 
 def mail_server(name: str) -> dict[str, Any] | None:
@@ -103,7 +125,11 @@ def mail_server(name: str) -> dict[str, Any] | None:
     parts = _split(name, url, default_ports, example)
     if not parts.hostname:
         raise BadSetting(name, f"must name a host, as in {example}")
-    return {**environ.Env.email_url_config(url), "EMAIL_PORT": parts.port or default_ports[parts.scheme]}
+    return {
+        **environ.Env.email_url_config(url),
+        "EMAIL_BACKEND": "users.mail.smtp.EmailBackend",
+        "EMAIL_PORT": parts.port or default_ports[parts.scheme],
+    }
 
 
 def _origin(name: str, url: str) -> str:

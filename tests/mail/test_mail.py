@@ -8,7 +8,7 @@ from django.utils import timezone
 from tenants.models import OutboxItem
 from tests.support.account import MARKUP, ask_for_reset, configure, enroll, use_link
 from tests.support.cast import PASSWORD, data
-from tests.support.commands import start
+from tests.support.commands import run, start
 from users.models import AccountLink
 from users.models.sso import SsoConnection
 
@@ -85,7 +85,7 @@ def test_the_old_address_hears_of_a_change_unless_it_is_a_placeholder(acme, mail
     assert "new@acme.example" in mail.text
 
 
-def send_every_mail(company, mailbox, provider):
+def send_every_mail(company, mailbox, provider, receiver):
     configure(company, name=MARKUP)
     person = company.add("dana@acme.example", display_name=MARKUP, timezone="Asia/Tokyo")
     admin, path = company.api(), f"/v1/users/{person.public_id}"
@@ -98,6 +98,11 @@ def send_every_mail(company, mailbox, provider):
         leaver = company.add("leaver@acme.example", role="org_admin")
         company.api(leaver).post("/v1/webhooks", {"url": "https://hooks.acme.example/", "events": ["team.*"]})
         admin.delete(f"/v1/users/{leaver.public_id}")
+
+    def receiver_is_gone():
+        webhook, receiver.status = receiver.subscribe(company, "team.deleted"), 410
+        admin.post(f"/v1/webhooks/{webhook.public_id}/test")
+        run("run_worker", "--once")
 
     def require_sso():
         SsoConnection.objects.within(company.id).update(required=True)
@@ -113,6 +118,7 @@ def send_every_mail(company, mailbox, provider):
         lambda: admin.patch(path, {"email": "other@acme.example"}),
         lambda: (admin.put(f"{path}/role", {"role": "admin"}), link_to_provider()),
         admin_leaves,
+        receiver_is_gone,
         lambda: (admin.put(f"{path}/role", {"role": "user"}), require_sso(), admin.post(f"{path}/invite")),
     ):
         step()
@@ -120,8 +126,8 @@ def send_every_mail(company, mailbox, provider):
     return mails
 
 
-def test_names_stay_text_in_every_mail(acme, mailbox, provider):
-    mails = send_every_mail(acme, mailbox, provider)
+def test_names_stay_text_in_every_mail(acme, mailbox, provider, receiver):
+    mails = send_every_mail(acme, mailbox, provider, receiver)
     templates = list(Path(settings.TEMPLATES[0]["DIRS"][0], "mail").glob("*.txt"))
     assert len({mail.text for mail in mails}) == len(templates)
     for mail in mails:
@@ -144,3 +150,35 @@ def test_without_a_mail_server_the_link_can_be_read_in_a_file(acme, tmp_path):
     assert "Hello Yaël," in lines
     link = next(line for line in lines if line.startswith("http://"))
     assert use_link(link.partition("?token=")[2]).status_code == 204
+
+
+@pytest.mark.parametrize(
+    ("base_url", "name"),
+    [
+        ("https://people.example:8443", "people.example"),
+        ("http://127.0.0.1:3000", "[127.0.0.1]"),
+        ("http://[::1]:3000", "[IPv6:::1]"),
+    ],
+)
+def test_the_relay_is_greeted_with_the_host_of_the_base_url(acme, mailbox, settings, base_url, name):
+    settings.ITSM_BASE_URL = base_url
+    invite_new(acme, "new@acme.example")
+    mailbox.one()
+    assert mailbox.greeted_as == name
+
+
+def test_a_relay_that_is_slow_to_accept_a_message_gets_it_once(acme, mailbox, settings):
+    settings.EMAIL_TIMEOUT, mailbox.seconds_to_accept = 1, 1.3
+    invite_new(acme, "new@acme.example")
+    mailbox.one()
+    assert not outbox(acme).exists()
+
+
+def test_a_password_without_encryption_is_logged_once(acme, mailbox, settings):
+    settings.EMAIL_HOST_PASSWORD = "hunter2"
+    invite_new(acme, "one@acme.example")
+    invite_new(acme, "two@acme.example")
+    log = run("run_worker", "--once").err
+    assert len(mailbox.received) == 2
+    assert log.count("sends unencrypted") == 1
+    assert "hunter2" not in log

@@ -43,6 +43,13 @@ def load(monkeypatch, tmp_path):
         ("DATABASE_URL", "sqlite://:memory:"),
         ("DATABASE_URL", "sqlite:////no/such/folder/itsm.sqlite3"),
         ("CACHE_URL", "memcache://localhost"),
+        ("CACHE_URL", "redis://:hunter2@localhost/0?timeout_typo=1"),
+        ("CACHE_URL", "redis://localhost/0?password=hunter2&socket_timeout=soon"),
+        ("CACHE_URL", "redis://localhost/0?socket_timeout=-1"),
+        ("CACHE_URL", "redis://localhost/0?encoding=nope"),
+        ("CACHE_URL", "redis://localhost/0?ssl_cert_reqs=none"),
+        ("CACHE_URL", "rediss://localhost/0?ssl_cert_reqs=maybe"),
+        ("CACHE_URL", "redis://:1?hunter2=x@localhost"),
         ("EMAIL_URL", "mail.example.com"),
         ("EMAIL_URL", "smtp://me:hunter2@"),
     ],
@@ -77,7 +84,27 @@ def test_settings_are_read_as_people_write_them(load, tmp_path):
         587,
         True,
     ]
+    assert loaded["EMAIL_BACKEND"] == "users.mail.smtp.EmailBackend"
     assert not (tmp_path / "data").exists()
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        "rediss://localhost/0?ssl_cert_reqs=none&ssl_check_hostname=false&socket_timeout=1",
+        "unix:///no/such/redis.sock?db=2",
+    ],
+)
+def test_good_cache_options_are_taken_without_a_server(load, url):
+    assert load(CACHE_URL=url)["ITSM_REDIS_URL"] == url
+
+
+@pytest.mark.parametrize(("scheme", "warned"), [("smtp", True), ("smtp+tls", False), ("smtp+ssl", False)])
+def test_the_check_flags_a_mail_password_without_encryption(tmp_path, scheme, warned):
+    env = environment(**own_data(tmp_path, EMAIL_URL=f"{scheme}://me:hunter2@mail.example"))
+    checked = subprocess.run([*MANAGE, "check", "--tag", "security"], env=env, capture_output=True, text=True)
+    assert (checked.returncode, "users.W001" in checked.stderr) == (0, warned)
+    assert "hunter2" not in checked.stderr
 
 
 def test_the_deployment_check_is_clean_with_https(tmp_path):

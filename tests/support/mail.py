@@ -1,5 +1,6 @@
 """A real SMTP server on loopback. The `mailbox` fixture points the product at it."""
 
+import asyncio
 import re
 from email import message_from_bytes, policy
 
@@ -32,6 +33,8 @@ class Mailbox:
         self.received = []
         # The server's answer to RCPT, for addresses that it is to turn down.
         self.refusals = {}
+        self.seconds_to_accept = 0
+        self.greeted_as = None
         self._server = None
 
     def start(self):
@@ -62,13 +65,15 @@ class Mailbox:
 
     async def handle_DATA(self, server, session, envelope):
         self.received.append(Mail(envelope))
+        self.greeted_as = session.host_name
+        await asyncio.sleep(self.seconds_to_accept)
         return "250 OK"
 
 
 @pytest.fixture
 def mailbox(settings):
     box = Mailbox()
-    settings.EMAIL_BACKEND = "django.core.mail.backends.smtp.EmailBackend"
+    settings.EMAIL_BACKEND = "users.mail.smtp.EmailBackend"
     settings.EMAIL_HOST, settings.EMAIL_PORT = "127.0.0.1", box.port
     box.start()
     yield box

@@ -1,5 +1,10 @@
+from django.core import checks
+
 from users import hooks
 from users.mail import services as mail
+from users.mail.checks import password_is_encrypted
+
+checks.register(password_is_encrypted, checks.Tags.security)
 
 
 @hooks.revoke.register()
