@@ -96,14 +96,15 @@ def idempotent(
                 responses.append(response := handler(view, request, **kwargs))
                 stored = orjson.loads(response.content)
                 stored["data"].update(dict.fromkeys(shown_once))
-                return idempotency.Outcome(response.status_code, orjson.dumps(stored).decode())
+                kept = {name: response[name] for name in ("Location", "ETag") if name in response}
+                return idempotency.Outcome(response.status_code, orjson.dumps(stored).decode(), kept)
 
             content = request_text(view) if request_text else json.dumps(view.body, sort_keys=True)
             asked = f"{request.get_full_path()} {content}"
             earlier = idempotency.once(actor=view.actor, key=key, request=asked, perform=perform)
             if earlier is None:
                 return responses[0]
-            headers = {"Content-Type": "application/json", "Idempotent-Replayed": "true"}
+            headers = {**earlier.headers, "Content-Type": "application/json", "Idempotent-Replayed": "true"}
             return HttpResponse(earlier.body, status=earlier.status, headers=headers)
 
         cast(Any, handle).honours_idempotency_key = True

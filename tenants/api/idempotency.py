@@ -1,5 +1,5 @@
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import timedelta
 
 from django.db import IntegrityError, transaction
@@ -17,6 +17,7 @@ KEPT_FOR = timedelta(hours=24)
 class Outcome:
     status: int
     body: str
+    headers: dict[str, str] = field(default_factory=dict)
 
 
 @transaction.atomic
@@ -44,7 +45,7 @@ def once(*, actor: Actor, key: str, request: str, perform: Callable[[], Outcome]
             raise Conflict(
                 details={"Idempotency-Key": "Already used for another request. Send a new key."}
             ) from None
-        return Outcome(earlier.status, earlier.body)
+        return Outcome(earlier.status, earlier.body, earlier.headers)
     outcome = perform()
-    same_key.update(status=outcome.status, body=outcome.body)
+    same_key.update(status=outcome.status, body=outcome.body, headers=outcome.headers)
     return None

@@ -89,10 +89,19 @@ def test_an_idempotency_key_replays_the_first_reply_for_a_day(acme):
     api, sent = acme.api(), {"email": "new@acme.example"}
     first, again = (api.post("/v1/users", sent, Idempotency_Key="k") for _ in range(2))
     assert data(first, 201) == data(again, 201)
+    api.patch(first["Location"], {"bio": "Changed since"})
+    later = api.post("/v1/users", sent, Idempotency_Key="k")
+    assert (later["Location"], later["ETag"]) == (first["Location"], first["ETag"])
     error(api.post("/v1/users", {"email": "other@acme.example"}, Idempotency_Key="k"), 409, "conflict")
     error(acme.api("api_service").post("/v1/users", sent, Idempotency_Key="k"), 409, "email_taken")
     IdempotencyRecord.objects.within(acme.id).update(created_at=timezone.now() - timedelta(hours=25))
     error(api.post("/v1/users", sent, Idempotency_Key="k"), 409, "email_taken")
+
+
+def test_if_none_match_takes_a_star_for_anyone_who_can_be_read(acme, globex):
+    api = acme.api()
+    assert api.get(f"/v1/users/{acme.agent.public_id}", If_None_Match="*").status_code == 304
+    error(api.get(f"/v1/users/{globex.agent.public_id}", If_None_Match="*"), 404, "not_found")
 
 
 def test_a_refused_request_does_not_use_up_its_idempotency_key(acme):

@@ -32,7 +32,7 @@ from users.people.queries import get_user
 from users.people.services import creation, lifecycle
 
 IF_NONE_MATCH = OpenApiParameter(
-    "If-None-Match", str, "header", description="An ETag; 304 if it is still current."
+    "If-None-Match", str, "header", description="An ETag, or * for any; 304 if it is still current."
 )
 LEAVING = [
     OpenApiParameter("reason", str, description="Kept in the audit log."),
@@ -81,7 +81,8 @@ class UserViewSet(PersonViewSet):
     @documented("Retrieve a user", returns=UserDetail, parameters=[IF_NONE_MATCH], also={304: None})
     def retrieve(self, request: Request, id: str) -> HttpResponse:
         user = get_user(self.actor, id)
-        if etag(user) in request.META.get("HTTP_IF_NONE_MATCH", ""):
+        known = request.META.get("HTTP_IF_NONE_MATCH", "")
+        if known.strip() == "*" or etag(user) in known:
             return _tagged(no_content(304), user)
         more = {"details": shapes.details(user)} if request.query_params.get("include") == "details" else {}
         return _tagged(reply(shapes.detail(user) | more), user)

@@ -1,11 +1,15 @@
 from collections.abc import Sequence
+from datetime import timedelta
+from math import ceil
 
 from django.db import transaction
+from django.utils import timezone
 
 from tenants.actor import Actor
 from tenants.audit import services as audit
 from tenants.db.bulk import chunks
-from tenants.errors import Conflict
+from tenants.errors import Conflict, RateLimited
+from tenants.models import AuditEvent
 from users import roles
 from users.access import policy
 from users.access.actions import Action
@@ -15,14 +19,30 @@ from users.people.queries import UserId, get_user
 from users.people.services import confirmation
 from users.people.values import PLACEHOLDER_SUFFIX
 
+INVITATIONS_AN_HOUR = 5
+
 
 @transaction.atomic
 def invite_user(*, actor: Actor, user_id: UserId) -> User:
     user = get_user(actor, user_id, Action.INVITE, lock=True)
     if reason := why_no_link_from(actor, user):
         raise Conflict(reason)
+    _check_limit(user)
     invite_users(actor=actor, users=[user])
     return user
+
+
+def _check_limit(user: User) -> None:
+    """Counted in the audit log, since each invitation deletes the link before it. The user must be locked."""
+    since = timezone.now() - timedelta(hours=1)
+    events = AuditEvent.objects.within_by_own_key(user.organization_id)
+    recent = events.filter(target_id=user.public_id, type="user.invited", created_at__gt=since)
+    times = sorted(recent.values_list("created_at", flat=True))
+    if len(times) >= INVITATIONS_AN_HOUR:
+        raise RateLimited(
+            f"This person was invited {INVITATIONS_AN_HOUR} times in the last hour. Try again later.",
+            retry_after=ceil((times[-INVITATIONS_AN_HOUR] - since).total_seconds()),
+        )
 
 
 @transaction.atomic
