@@ -107,9 +107,9 @@ def test_changing_the_secret(acme, settings):
     settings.SECRET_KEY_FALLBACKS = [old]
     assert run("reencrypt_secrets").out.splitlines() == [
         "audit key: 1",
-        "signing key: 1",
+        "signing key: 2",
         "webhook secret: 1",
-        "Encrypted 3 values with the current secret.",
+        "Encrypted 4 values with the current secret.",
     ]
     data(acme.api("agent").post("/v1/auth/refresh", {"refresh_token": session["refresh_token"]}))
 
