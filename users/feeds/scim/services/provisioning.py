@@ -112,6 +112,7 @@ def delete_person(*, actor: Actor, user: User) -> None:
     values = {"status": verdict.status} if verdict.status else {}
     change = Change(user, values, lifecycle.leaving_details("", None), _CAUSE)
     if not change_users(actor=actor, changes=[change])[0]:
+        store.update([(user, {})])
         audit.record(actor, "user.updated", user, changes={"scim_deleted": {"old": False, "new": True}})
     feeds.remember(feed, user.organization_id, [feeds.Outcome(user, verdict)])
     link = link_of(user)
