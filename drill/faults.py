@@ -33,6 +33,21 @@ def kill_background_workers(site: Site, server: Server) -> None:
         _kill_child(each, "run_worker")
 
 
+def kill_workers_as_they_start(site: Site, server: Server) -> None:
+    """From the server's own start on, each a little later in its life than the one before."""
+    server.kill()
+    server.start()
+    killed: set[int] = set()
+    for delay in (0, 0.1, 0.3, 0.6, 1):
+        worker = wait_for(lambda: set(server.children("run_worker")) - killed).pop()
+        time.sleep(delay)
+        os.kill(worker, signal.SIGKILL)
+        killed.add(worker)
+    server.wait_until_serving()
+    wait_for(lambda: set(server.children("run_worker")) - killed)
+    expect(server.get("/readyz").json()["data"]["worker"] == "ok", "/readyz says that no worker runs.")
+
+
 def restart_database(site: Site, server: Server) -> None:
     site.database.stop()
     _outage(site)
@@ -45,6 +60,7 @@ def crash_database(site: Site, server: Server) -> None:
 
 FAULTS = [
     kill_background_workers,
+    kill_workers_as_they_start,
     kill_server,
     restart_database,
     kill_web_process,
