@@ -4,7 +4,7 @@ import csv
 import random
 from collections import Counter
 from collections.abc import Iterator
-from itertools import accumulate, islice
+from itertools import accumulate, count, islice
 from pathlib import Path
 
 from users.text import fold
@@ -32,6 +32,8 @@ _STATUSES = {"active": 90, "inactive": 9, "suspended": 1}
 
 # One person in a thousand has this name, and nobody else's name or address contains it.
 RARE_NAME = "Lindqvist"
+# One person in ten thousand has each of these, and nobody else's name or address contains them.
+SHORT_NAME, CHINESE_NAME = "Xu", "秀英"
 COLUMNS = ("email", "first_name", "last_name", "department", "role", "status")
 
 
@@ -40,11 +42,19 @@ def people(domain: str) -> Iterator[tuple[str, ...]]:
     pools = [_common_first(names.split()) for names in (_FIRST_NAMES, _LAST_NAMES, _DEPARTMENTS)]
     pools += [(list(shares), list(accumulate(shares.values()))) for shares in (_ROLES, _STATUSES)]
     namesakes: Counter[str] = Counter()
-    while True:
+    for thousand in count():
         drawn = [chance.choices(values, cum_weights=weights, k=1000) for values, weights in pools]
-        drawn[1][chance.randrange(1000)] = RARE_NAME
+        rare = chance.randrange(1000)
+        drawn[1][rare] = RARE_NAME
+        if thousand % 10 == 0:
+            drawn[1][rare - 1] = SHORT_NAME
+            drawn[0][rare - 2], drawn[1][rare - 2] = CHINESE_NAME, "王"
         for first_name, last_name, *rest in zip(*drawn, strict=True):
-            handle = fold(f"{first_name}.{last_name}").replace("'", "")
+            handle = (
+                fold(f"{first_name}.{last_name}")
+                .replace("'", "")
+                .replace(f"{CHINESE_NAME}.王", "xiuying.wang")
+            )
             namesakes[handle] += 1
             number = namesakes[handle] if namesakes[handle] > 1 else ""
             yield (f"{handle}{number}@{domain}", first_name, last_name, *rest)
@@ -54,14 +64,14 @@ def _common_first(names: list[str]) -> tuple[list[str], list[float]]:
     return names, list(accumulate(1 / (rank + 10) for rank in range(len(names))))
 
 
-def write_people(path: Path, domain: str, count: int) -> Path:
+def write_people(path: Path, domain: str, size: int) -> Path:
     with path.open("w", encoding="utf-8", newline="") as file:
         csv.writer(file).writerows([COLUMNS])
-        csv.writer(file).writerows(islice(people(domain), count))
+        csv.writer(file).writerows(islice(people(domain), size))
     return path
 
 
-def write_leavers(path: Path, domain: str, count: int, *, among: int) -> Path:
+def write_leavers(path: Path, domain: str, size: int, *, among: int) -> Path:
     active = [person[0] for person in islice(people(domain), among) if person[-1] == "active"]
-    path.write_text("\n".join(["email", *random.Random(0).sample(active, count), ""]))
+    path.write_text("\n".join(["email", *random.Random(0).sample(active, size), ""]))
     return path
