@@ -55,8 +55,10 @@ def paged_reply(
     rows: QuerySet,
     show: type[serializers.Serializer] | Callable[[list[Any]], Iterable[Any]],
     order: Order = OLDEST_FIRST,
+    *,
+    count: Callable[[], int] | None = None,
 ) -> HttpResponse:
-    """`show` is a serializer for one row, or a function that formats a whole page."""
+    """`show` is a serializer for one row, or a function that formats a page. `count` saves counting the rows."""
 
     def shown(page: list[Any]) -> Iterable[Any]:
         return show(page, many=True).data if isinstance(show, type) else show(page)
@@ -65,7 +67,7 @@ def paged_reply(
     if paging.cursor is not None:
         page, next_cursor = page_after(rows, order, cursor=paging.cursor, limit=paging.limit)
         return paging.continued(shown(page), next_cursor)
-    page, total = page_of(order.sort(rows), offset=paging.offset, limit=paging.limit, count=rows.count)
+    page, total = page_of(order.sort(rows), offset=paging.offset, limit=paging.limit, count=count or rows.count)
     return paging.numbered(shown(page), total)
 
 

@@ -77,6 +77,15 @@ def test_filters(acme):
     assert data(api.get(f"/v1/audit-events?since={int(time.time()) + 3600}")) == []
 
 
+def test_the_total_is_exact_with_and_without_a_filter(acme, globex, log):
+    api = acme.api()
+    totals = [
+        api.get(f"/v1/audit-events?limit=2&{query}").json()["meta"]["pagination"]["total"]
+        for query in ("", "type=", f"target_id={log[-1].target_id}", "type=user.erased")
+    ]
+    assert totals == [acme.events().count()] * 2 + [1, 0]
+
+
 @pytest.mark.parametrize(
     "edit",
     [

@@ -90,6 +90,7 @@ def test_an_open_transaction_holds_up_neither_sign_in_nor_other_writes(acme):
             204,
         ]
         assert acme.events(position=None).count() == 2
+        assert api.get("/v1/audit-events").json()["meta"]["pagination"]["total"] == acme.events().count()
     assert run("run_worker", "--once").status == 0
     assert not acme.events(position=None).exists()
     assert data(api.get(f"/v1/users/{ann.public_id}"))["last_login_at"]

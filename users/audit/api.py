@@ -12,7 +12,7 @@ from tenants.api.filters import CleanedFilter, Filters, id_cleaner
 from tenants.api.paging import NEWEST_FIRST, paged_reply
 from tenants.api.schema import documented
 from tenants.api.serializers import OptionalText, Time
-from tenants.audit.queries import audit_events
+from tenants.audit.queries import audit_events, log_size
 from tenants.ids import read_id
 from tenants.models import AuditEvent
 from tenants.values import clean_text, clean_time
@@ -66,7 +66,10 @@ class AuditEventViewSet(ApiViewSet):
     @documented("List audit events, newest first", returns=AuditEventShape, paged=True, filters=AuditFilters)
     def list(self, request: Request) -> HttpResponse:
         events = AuditFilters.given(request, audit_events(self.actor)).qs
-        return paged_reply(request, events, partial(show_events, self.actor.organization_id), NEWEST_FIRST)
+        is_whole_log = not any(request.query_params.get(name) for name in AuditFilters.base_filters)
+        show = partial(show_events, self.actor.organization_id)
+        count = partial(log_size, self.actor) if is_whole_log else None
+        return paged_reply(request, events, show, NEWEST_FIRST, count=count)
 
 
 urlpatterns = [route("audit-events", AuditEventViewSet, get="list")]
