@@ -7,7 +7,7 @@ from urllib.parse import quote
 
 from benchmarks import report, wrk
 from benchmarks.installations import PASSWORD, Baseline, Product, admin, domain
-from benchmarks.people import RARE_NAME
+from benchmarks.people import CHINESE_NAME, RARE_NAME, SHORT_NAME
 from benchmarks.report import figure
 from benchmarks.stage import SMALL, Stage
 from benchmarks.wrk import Call
@@ -35,12 +35,15 @@ class Driver:
         return list(zip(*rounds[1:], strict=True))
 
 
-def list_queries(size: int) -> list[tuple[str, str, int]]:
+def list_queries(size: int) -> list[tuple[str, str, int | None]]:
     return [
         ("First page with its exact total", "", 12),
         ("Role and status filter", "role=agent&status=active", 25),
         (f"Search with about {size // 1000:,} hits", f"search={RARE_NAME.lower()}", 40),
-        ("Search that hits everyone", "search=example", 2),
+        (f"Search for two letters, {size // 10_000:,} hits", f"search={SHORT_NAME.lower()}", 15),
+        (f"Search for two Chinese characters, {size // 10_000:,} hits", f"search={quote(CHINESE_NAME)}", 15),
+        ("Search for a domain, which hits everyone", "search=example", 5),
+        ("Search for a letter that most names have", "search=i", None),
         ("Last page", f"page={size // 20}", 10),
     ]
 
@@ -110,6 +113,7 @@ def _growth_calls(product: Product, slug: str) -> dict[str, Call]:
     return {
         "A cursor page": product.call(f"/v1/users?cursor={cursor}", token),
         "SCIM `userName` lookup": product.call(f"/scim/v2/Users?filter={user_name}", product.scim_key(token)),
+        "First page of the audit log, one entry for each user": product.call("/v1/audit-events", token),
         f"List in a neighbour of {SMALL:,}": product.call("/v1/users", neighbour),
         "Filter in that neighbour": product.call("/v1/users?role=agent&status=active", neighbour),
         "Search in that neighbour": product.call("/v1/users?search=smith", neighbour),

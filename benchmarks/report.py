@@ -17,9 +17,9 @@ def row(*cells: str) -> None:
     print(f"| {' | '.join(cells)} |", flush=True)
 
 
-def compared(work: str, baseline: float, product: float, unit: str, goal: float) -> None:
+def compared(work: str, baseline: float, product: float, unit: str, goal: float | None) -> None:
     ratio = product / baseline if unit == "req/s" else baseline / product
-    verdict = f"{goal}×" if ratio >= goal else f"{goal}×, missed"
+    verdict = "None" if goal is None else f"{goal}×" if ratio >= goal else f"{goal}×, missed"
     row(work, figure(baseline, unit), figure(product, unit), f"{ratio:.1f}×", verdict)
 
 

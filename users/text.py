@@ -2,6 +2,8 @@
 
 import re
 import unicodedata
+import zlib
+from collections.abc import Iterable
 
 # Letters whose stroke or ligature is not a combining mark, and the apostrophes that keyboards swap.
 _PLAIN_LETTERS = str.maketrans(
@@ -11,6 +13,8 @@ _PLAIN_LETTERS = str.maketrans(
 _TITLES = {"mr", "mrs", "ms", "miss", "mx", "dr", "prof", "sir", "herr", "frau", "m", "mme", "sr", "sra"}
 _EAST_ASIAN = re.compile(r"[\u3040-\u9fff\uac00-\ud7af]")
 
+_CODE_LETTERS = "BCDFGHJKMPQVWXYZ"
+
 
 def fold(text: str) -> str:
     """Drop letter case and accents."""
@@ -19,6 +23,23 @@ def fold(text: str) -> str:
     decomposed = unicodedata.normalize("NFKD", unicodedata.normalize("NFKD", text).casefold())
     bare = "".join(character for character in decomposed if not unicodedata.combining(character))
     return unicodedata.normalize("NFC", bare.translate(_PLAIN_LETTERS))
+
+
+def pair_code(pair: str) -> str:
+    """Four capitals that stand for two letters in the search column, where no folded word can match them.
+
+    A trigram index cannot find two letters, nor any letters that the database's locale does not know.
+    """
+    number = zlib.crc32(pair.encode())
+    return "".join(_CODE_LETTERS[number >> shift & 15] for shift in (0, 4, 8, 12))
+
+
+def pair_codes(words: Iterable[str]) -> str:
+    """The codes of each two letters that are not ASCII, or come before a letter that is not."""
+    pairs = (
+        word[at : at + 2] for word in words for at in range(len(word) - 1) if not word[at : at + 3].isascii()
+    )
+    return "".join(map(pair_code, dict.fromkeys(pairs)))
 
 
 def caseless(text: str) -> str:

@@ -67,7 +67,9 @@ def paged_reply(
     if paging.cursor is not None:
         page, next_cursor = page_after(rows, order, cursor=paging.cursor, limit=paging.limit)
         return paging.continued(shown(page), next_cursor)
-    page, total = page_of(order.sort(rows), offset=paging.offset, limit=paging.limit, count=count or rows.count)
+    page, total = page_of(
+        order.sort(rows), offset=paging.offset, limit=paging.limit, count=count or rows.count
+    )
     return paging.numbered(shown(page), total)
 
 

@@ -11,7 +11,11 @@ def audit_events(actor: Actor) -> QuerySet[AuditEvent]:
 
 def log_size(actor: Actor) -> int:
     """Entries are never removed, so the chain's length counts all but the few that wait to be linked."""
-    waiting = audit_events(actor).filter(position=None).values_list(Func("id", function="COUNT", output_field=BigIntegerField()))
+    waiting = (
+        audit_events(actor)
+        .filter(position=None)
+        .values_list(Func("id", function="COUNT", output_field=BigIntegerField()))
+    )
     chain = AuditChain.objects.within(actor.organization_id)
     return chain.annotate(size=F("length") + Subquery(waiting)).values_list("size", flat=True).get()
 

@@ -9,6 +9,7 @@ from tenants.db.paging import DEEP_OFFSET
 from tests.support.cast import data, error
 from users.people.listing import SMALL_ORGANIZATION
 from users.people.services.creation import create_users
+from users.text import pair_code
 
 
 def add_many(company, count):
@@ -72,6 +73,52 @@ def test_a_large_organization_pages_and_searches_like_a_small_one(acme):
         body = api.get(f"/v1/users?search={search}&page=3").json()
         assert [user["email"].partition("@")[0] for user in body["data"]] == hits[40:60]
         assert body["meta"]["pagination"]["total"] == len(hits)
+
+
+def test_a_large_organization_finds_short_words_and_counts_a_domain_exactly(acme, globex):
+    api = acme.api()
+    add_many(acme, SMALL_ORGANIZATION)
+    globex.add("xu@globex.example", first_name="秀英")
+    names = {
+        "xu@other.test": {},
+        "a@a.test": {"display_name": "Lixu Acme"},
+        "b@b.xu": {"role": "agent"},
+        "c@acme.example": {"display_name": "xuж", "role": "agent"},
+        "d@acme.example": {"first_name": "秀英", "last_name": "王"},
+        "e@acme.example.test": {"display_name": "Иванов"},
+        "f@zz.test": {"display_name": "英秀 ux"},
+    }
+    for email, values in names.items():
+        acme.add(email, **values)
+    found = {
+        "xu": ["xu", "a", "b", "c"],
+        "uж": ["c"],
+        "秀英": ["d"],
+        "王秀": ["d"],
+        "王秀英": ["d"],
+        "秀": ["d", "f"],
+        "АН": ["e"],
+        "иванов": ["e"],
+        "ux zz": ["f"],
+        "xq": [],
+    }
+    assert {text: emails(api, f"search={quote(text)}") for text in found} == found
+    assert emails(api, f"search={pair_code('秀英')}") == []
+
+    at_home = SMALL_ORGANIZATION + 4
+    totals = {
+        "acme": at_home + 1,
+        "@acme.example": at_home,
+        "ACME exa": at_home,
+        "e": at_home + 3,
+        "acme&role=user": at_home - 1,
+        "acme&role=agent": 1,
+        "acme&department=none": 0,
+        "acme name3": len(range(3, SMALL_ORGANIZATION, 7)),
+    }
+    pages = {query: api.get(f"/v1/users?search={query}").json() for query in totals}
+    assert {query: page["meta"]["pagination"]["total"] for query, page in pages.items()} == totals
+    assert emails(api, "search=acme&limit=100&page=51") == ["p04999", "a", "c", "d", "e"]
 
 
 def test_limits_and_pages_past_the_end(acme):

@@ -72,6 +72,7 @@ def fill(old):
         old.api("POST", "users", {"email": f"{name}@acme.example", "invite": name == "invited"})
     for email in ("jo@bücher.example", "jo@xn--bcher-kva.example"):
         old.api("POST", "users", {"email": email})
+    old.api("POST", "users", {"email": "hanako@acme.example", "first_name": "花子", "last_name": "佐藤"})
     old.import_file(NIGHTLY.format("Terminated"))
     for name in ("filed", "listed"):
         old.api("DELETE", f"users/{old.person(name)['id']}")
@@ -125,6 +126,7 @@ def test_a_database_of_release_1_opens_whole_and_its_leavers_stay_out(release, d
         assert new.apply("deactivate", {"users": ["jo@bücher.example"]})["counts"] == {"deactivate": 2}
 
     assert "intact" in command("verify_audit", "--organization", "acme", env=env)
+    assert "users repaired: 0; counts: right" in command("rebuild_derived", "--organization", "acme", env=env)
     command("run_worker", "--once", env=env)
     mails = "".join(path.read_text() for path in tmp_path.glob("mail/*"))
     assert re.search(r"^To: invited@acme.example$", mails, re.MULTILINE)

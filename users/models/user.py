@@ -18,7 +18,7 @@ from tenants.db.fields import BytewiseCharField
 from tenants.db.scoping import ScopedManager
 from tenants.models import OwnedResource
 from users import roles
-from users.text import caseless, fold, shown_name
+from users.text import caseless, fold, pair_codes, shown_name
 
 # People who never signed in sort before everyone else, on both databases.
 LAST_LOGIN_ORDER = Coalesce("last_login_at", Value(datetime(1970, 1, 1, tzinfo=UTC)))
@@ -215,8 +215,9 @@ class User(OwnedResource, AbstractBaseUser):
     def derived_columns(self) -> dict[str, str]:
         words = fold(f"{self.display_name} {self.first_name} {self.last_name} {self.email}").split()
         words += _joined(self.display_name) + _joined(f"{self.first_name} {self.last_name}")
+        text = " ".join(dict.fromkeys(words))
         return {
-            "search_text": " ".join(dict.fromkeys(words)),
+            "search_text": text if text.isascii() else f"{text} {pair_codes(words)}",
             "sort_name": fold(self.name)[:100],
             "department_key": caseless(self.department),
         }

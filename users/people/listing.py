@@ -1,16 +1,14 @@
 """The user list: filters, search, sorting and exact totals."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cache, partial
 from typing import Any
 from uuid import UUID
 
 from django.db import connection, models
-from django.db.models import F, Func, Q, QuerySet, Sum, Value
-from django.db.models.functions import StrIndex
-from django.db.models.lookups import GreaterThan
+from django.db.models import F, Func, Q, QuerySet, Subquery, Sum
 
 from tenants.actor import Actor
 from tenants.db.paging import DEEP_OFFSET, Order, page_after, page_of, page_of_few
@@ -18,11 +16,10 @@ from tenants.db.prepared import PreparedQuery, Slot
 from users import roles
 from users.models import AccountLink, User, UserCount
 from users.models.user import LAST_LOGIN_ORDER
-from users.people import queries
+from users.people import queries, searching
 from users.people.queries import require_list, users
 from users.people.twins import everyone_at
-from users.people.values import part_spellings, visible
-from users.text import caseless, fold
+from users.text import caseless
 
 SORT_KEYS = {
     "name": "sort_name",
@@ -131,21 +128,11 @@ def matching(actor: Actor, criteria: Criteria) -> QuerySet[User]:
 
 
 def search(actor: Actor, rows: QuerySet[User], text: str) -> QuerySet[User]:
-    indexed = (
-        connection.vendor == "postgresql" and organization_size(actor.organization_id) > SMALL_ORGANIZATION
-    )
-    for word in dict.fromkeys(word for word in text.split() if visible(word)):
-        found = Q()
-        for form in sorted({fold(each) for each in part_spellings(word)}):
-            found |= Q(*(_has(part, indexed=indexed) for part in form.split()))
-        rows = rows.filter(found)
-    return rows
+    return rows.filter(searching.matches(text, indexed=_uses_indexes(actor)))
 
 
-def _has(word: str, *, indexed: bool) -> Q:
-    return (
-        Q(search_text__contains=word) if indexed else Q(GreaterThan(StrIndex("search_text", Value(word)), 0))
-    )
+def _uses_indexes(actor: Actor) -> bool:
+    return connection.vendor == "postgresql" and organization_size(actor.organization_id) > SMALL_ORGANIZATION
 
 
 def organization_size(organization_id: str) -> int:
@@ -154,11 +141,22 @@ def organization_size(organization_id: str) -> int:
 
 def count(actor: Actor, criteria: Criteria) -> int:
     require_list(actor)
-    return (
-        _stored_count(actor.organization_id, criteria)
-        if criteria.has_stored_count
-        else matching(actor, criteria).count()
+    if criteria.has_stored_count:
+        return _stored_count(actor.organization_id, criteria)
+    if criteria.search and replace(criteria, search=None).has_stored_count and _uses_indexes(actor):
+        part, values = _Slice.of(criteria), _slot_values(actor.organization_id, criteria)
+        if (misses := searching.few_misses(part.users(**values), criteria.search)) is not None:
+            return _all_but(part.counts(**values), misses)
+    return matching(actor, criteria).count()
+
+
+def _all_but(counts: QuerySet[UserCount], misses: QuerySet[User]) -> int:
+    """In one statement, so that both numbers are of the same moment."""
+    missing = Subquery(
+        misses.values_list(Func("id", function="COUNT", output_field=models.BigIntegerField()))
     )
+    [(total,)] = counts.values_list(Func("count", function="SUM") - missing)
+    return int(total or 0)
 
 
 def _stored_count(organization_id: str, criteria: Criteria) -> int:
@@ -173,7 +171,9 @@ def numbered_page(
     if not criteria.has_stored_count:
         hits = matching(actor, criteria).values_list(*COLUMNS)
         few = page_of_few(hits, order, offset=offset, limit=limit)
-        return few or page_of(order.sort(hits), offset=offset, limit=limit, count=hits.count)
+        return few or page_of(
+            order.sort(hits), offset=offset, limit=limit, count=partial(count, actor, criteria)
+        )
     if offset >= DEEP_OFFSET:
         rows = order.sort(matching(actor, criteria)).values_list(*COLUMNS)
         return page_of(rows, offset=offset, limit=limit, count=partial(count, actor, criteria))

@@ -57,7 +57,7 @@ class UserFilters(Filters):
 
     def count(self) -> int:
         criteria = self._criteria()
-        if self.cleaned_data["activity"] or not criteria.has_stored_count:
+        if self.cleaned_data["activity"]:
             return super().count()
         total = listing.count(self.actor, criteria)
         if self.cleaned_data["role"] == PEOPLE:
