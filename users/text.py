@@ -13,6 +13,7 @@ _PLAIN_LETTERS = str.maketrans(
 _TITLES = {"mr", "mrs", "ms", "miss", "mx", "dr", "prof", "sir", "herr", "frau", "m", "mme", "sr", "sra"}
 _EAST_ASIAN = re.compile(r"[\u3040-\u9fff\uac00-\ud7af]")
 
+_NOT_ASCII = re.compile(r"[^\x00-\x7f]")
 _CODE_LETTERS = "BCDFGHJKMPQVWXYZ"
 
 
@@ -21,8 +22,11 @@ def fold(text: str) -> str:
     if text.isascii():
         return text.lower()
     decomposed = unicodedata.normalize("NFKD", unicodedata.normalize("NFKD", text).casefold())
-    bare = "".join(character for character in decomposed if not unicodedata.combining(character))
-    return unicodedata.normalize("NFC", bare.translate(_PLAIN_LETTERS))
+    return unicodedata.normalize("NFC", _NOT_ASCII.sub(_plain_letter, decomposed))
+
+
+def _plain_letter(match: re.Match[str]) -> str:
+    return "" if unicodedata.combining(match[0]) else match[0].translate(_PLAIN_LETTERS)
 
 
 def pair_code(pair: str) -> str:

@@ -63,7 +63,7 @@ def update_rows(model: type[models.Model], rows: Sequence[Row]) -> None:
     )
 
 
-def _with_defaults(model: type[models.Model], rows: list[Row]) -> list[Row]:
+def _with_defaults(model: type[models.Model], rows: list[Row]) -> Sequence[Row]:
     left_out: list[Any] = [
         field
         for field in model._meta.concrete_fields
@@ -72,7 +72,13 @@ def _with_defaults(model: type[models.Model], rows: list[Row]) -> list[Row]:
     ]
     if not left_out:
         return rows
-    return [{**row, **{field.column: field.get_default() for field in left_out}} for row in rows]
+    alike = {field.column: field.get_default() for field in left_out if not callable(field.default)}
+    complete = [{**row, **alike} for row in rows]
+    for field in left_out:
+        if field.column not in alike:
+            for row in complete:
+                row[field.column] = field.get_default()
+    return complete
 
 
 def _listed(columns: list[str]) -> str:

@@ -46,6 +46,7 @@ ADMINISTER = "users:administer"
 # The roles that managers and service accounts may act on.
 BASIC_ROLES = (roles.AGENT, roles.VIEWER, roles.USER)
 
+_GRANTED_BY_ADMINS = tuple(role for role in roles.ROLES if role != roles.SUPER_ADMIN)
 
 _ON_SELF = {Action.READ, Action.EDIT_PROFILE, Action.MANAGE_SESSIONS, Action.EXPORT}
 _BY_SERVICE = {Action.EDIT_PROFILE, Action.DEACTIVATE, Action.INVITE}
@@ -108,7 +109,7 @@ def grantable_roles(actor: Actor) -> tuple[str, ...]:
     if actor.role == roles.SUPER_ADMIN and actor.source == Source.ADMIN:
         return roles.ROLES
     if actor.may(ADMINISTER):
-        return tuple(role for role in roles.ROLES if role != roles.SUPER_ADMIN)
+        return _GRANTED_BY_ADMINS
     return BASIC_ROLES if actor.may("users:write") else ()
 
 

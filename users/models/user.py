@@ -97,7 +97,8 @@ class User(OwnedResource, AbstractBaseUser):
     timezone = models.CharField(max_length=64)
     avatar_url = models.CharField(max_length=2048, blank=True)
 
-    # Computed from the fields above by derived_columns().
+    # Computed by derived_columns(), from these fields.
+    DERIVED_FROM = frozenset({"email", "first_name", "last_name", "display_name", "department"})
     search_text = models.TextField(blank=True)
     sort_name = BytewiseCharField(max_length=100, blank=True)
     department_key = BytewiseCharField(max_length=450, blank=True)

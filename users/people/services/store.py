@@ -37,7 +37,8 @@ def update(edits: Sequence[tuple[User, Mapping[str, Any]]]) -> None:
     for user, values in edits:
         columns = vars(user)
         columns.update(values)
-        derived = {name: text for name, text in user.derived_columns().items() if text != columns[name]}
+        fresh = {} if User.DERIVED_FROM.isdisjoint(values) else user.derived_columns()
+        derived = {name: text for name, text in fresh.items() if text != columns[name]}
         row = {"id": user.id, **values, **derived, "version": user.version + 1, "updated_at": now}
         columns.update(row)
         rows_by_shape[frozenset(row)].append(row)
