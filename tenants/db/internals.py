@@ -6,7 +6,7 @@ from datetime import UTC
 from typing import Any, TypeVar
 
 import psycopg
-from django.db import models
+from django.db import DEFAULT_DB_ALIAS, models
 from django.db.models.base import ModelState
 from psycopg.adapt import Loader
 
@@ -66,6 +66,18 @@ class CompiledQuery:
                 for index, step, column in self._steps:
                     row[index] = step(row[index], column, connection)
         return rows
+
+
+def stored_instance(model: type[M], columns: Iterable[tuple[str, Any]], **related: Any) -> M:
+    """Like `model.from_db()` with all of its columns, but without signals. `related` is as if select_related()."""
+    instance = model.__new__(model)
+    vars(instance).update(columns, _state=ModelState())
+    instance._state.adding, instance._state.db, instance._state.fields_cache = (
+        False,
+        DEFAULT_DB_ALIAS,
+        related,
+    )
+    return instance
 
 
 def new_instances(model: type[M], shared: Mapping[str, Any], rows: Iterable[Mapping[str, Any]]) -> list[M]:

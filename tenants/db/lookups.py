@@ -4,6 +4,21 @@ from uuid import UUID
 import orjson
 from django.db import models
 
+from tenants.db.prepared import Slot
+
+
+class ValueList(models.Field):
+    """The type of a Slot for `among`."""
+
+    def get_db_prep_value(self, value: Any, connection: Any, prepared: bool = False) -> str:
+        return _as_json(value, connection)
+
+
+def _as_json(values: Any, connection: Any) -> str:
+    if connection.vendor == "sqlite":
+        values = [value.hex if isinstance(value, UUID) else value for value in values]
+    return orjson.dumps(values).decode()
+
 
 class Among(models.Lookup):
     """`id__among=[…]` is `id__in` for thousands of UUIDs or strings.
@@ -19,12 +34,14 @@ class Among(models.Lookup):
         column, parameters = self.process_lhs(compiler, connection)
         kind = "uuid" if self.lhs.output_field.db_type(connection) == "uuid" else "text"
         values = f"ARRAY(SELECT json_array_elements_text(%s)::{kind})"
-        return f"{column} = ANY({values})", (*parameters, orjson.dumps(self.rhs).decode())
+        return f"{column} = ANY({values})", (*parameters, self._parameter(connection))
 
     def as_sqlite(self, compiler: Any, connection: Any) -> tuple[str, Any]:
         column, parameters = self.process_lhs(compiler, connection)
-        stored = [value.hex if isinstance(value, UUID) else value for value in self.rhs]
-        return f"{column} IN (SELECT value FROM json_each(%s))", (*parameters, orjson.dumps(stored).decode())
+        return f"{column} IN (SELECT value FROM json_each(%s))", (*parameters, self._parameter(connection))
+
+    def _parameter(self, connection: Any) -> Any:
+        return self.rhs if isinstance(self.rhs, Slot) else _as_json(self.rhs, connection)
 
 
 def register_lookups() -> None:

@@ -45,7 +45,7 @@ class ScopedManager(models.Manager[M]):
             raise UnscopedQuery(f"A query on {self.model.__name__} named no organization.")
         return self.across_organizations().filter(**{self.organization_lookup: organization_id})
 
-    def within_by_own_key(self, organization_id: str) -> models.QuerySet[M]:
+    def within_by_own_key(self, organization_id: Any) -> models.QuerySet[M]:
         """Like within(), for finding thousands of rows by an index that does not start with the organization.
 
         A query planner may guess that the organization is small, and read all its rows for each chunk of a batch.

@@ -36,6 +36,15 @@ def test_a_copied_instance_is_like_a_constructed_one(acme, dana, django_assert_n
         assert copied.organization is shared["organization"]
 
 
+def test_a_stored_instance_is_like_a_fetched_one(acme, dana, django_assert_num_queries):
+    fetched = acme.users.select_related("scim").get(pk=dana.pk)
+    stored = internals.stored_instance(User, acme.users.values().get(pk=dana.pk).items(), scim=None)
+    assert vars(stored) | {"_state": None} == vars(fetched) | {"_state": None}
+    assert vars(stored._state) == vars(fetched._state)
+    with django_assert_num_queries(0):
+        assert not hasattr(stored, "scim")
+
+
 def test_copied_instances_share_no_default(gadget):
     first, second, third = internals.new_instances(gadget, {"note": "n"}, [{"id": 1}, {}, {"serial": -1}])
     first.tags.append("mine")
