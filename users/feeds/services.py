@@ -4,10 +4,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 from uuid import UUID
 
-from django.db.models import Exists, OuterRef
+from django.db import DEFAULT_DB_ALIAS
+from django.db.models import CharField, Exists, OuterRef
 
 from tenants.actor import Actor
 from tenants.db.bulk import chunks, insert_rows
+from tenants.db.lookups import ValueList
+from tenants.db.prepared import PreparedQuery, Slot
 from users import roles
 from users.access import policy
 from users.attention import services as attention
@@ -23,6 +26,16 @@ from users.text import given_name
 
 DROPPED_VALUES = "dropped_values"
 _BLANK = FeedRecord()
+_RECORD_COLUMNS = [field.attname for field in FeedRecord._meta.fields]
+# An import can fill the table in one transaction, so a plan that was made for an empty one must not be kept.
+_RECORDS = PreparedQuery(
+    lambda: (
+        FeedRecord.objects.within_by_own_key(Slot("organization_id", CharField()))
+        .filter(user__among=Slot("ids", ValueList()), feed__among=Slot("feeds", ValueList()))
+        .values_list(*_RECORD_COLUMNS)
+    ),
+    keep_plan=False,
+)
 
 
 class Outcome(NamedTuple):
@@ -38,13 +51,12 @@ def feed_of(actor: Actor, key: str, **options: Any) -> Feed:
 
 def pasts(feed: Feed, organization_id: str, users: Sequence[User]) -> dict[UUID, Past]:
     """Someone who is new to the feed gets a blank record, not yet saved."""
-    keys = {feed.key, rules.UNNAMED_FILE} if feed.is_file else {feed.key}
+    keys = [feed.key, rules.UNNAMED_FILE] if feed.is_file else [feed.key]
     found: dict[tuple[UUID, str], FeedRecord] = {}
     for some in chunks(users):
-        rows = FeedRecord.objects.within_by_own_key(organization_id).filter(
-            user__among=[user.id for user in some]
-        )
-        found |= {(record.user_id, record.feed): record for record in rows.filter(feed__in=keys)}
+        for row in _RECORDS.rows(organization_id=organization_id, ids=[user.id for user in some], feeds=keys):
+            record = FeedRecord.from_db(DEFAULT_DB_ALIAS, _RECORD_COLUMNS, row)
+            found[record.user_id, record.feed] = record
 
     def record_of(user: User) -> FeedRecord:
         if record := found.get((user.id, feed.key)):

@@ -29,7 +29,12 @@ class ScimUser(Owned):
         constraints = [
             models.UniqueConstraint(fields=["organization", "user_name_key"], name="scim_user_name_once")
         ]
-        indexes = [models.Index(fields=["organization", "external_id"], name="scim_user_by_external_id")]
+        indexes = [
+            models.Index(fields=["organization", "external_id"], name="scim_user_by_external_id"),
+            models.Index(
+                fields=["organization", "user"], condition=models.Q(is_deleted=True), name="scim_user_deleted"
+            ),
+        ]
 
 
 class ScimValue(Owned):

@@ -38,9 +38,14 @@ def everyone_at(organization_id: str, text: str) -> QuerySet[User]:
 
 def named_by(rows: QuerySet[User], text: str) -> User | None:
     """The one person that a typed address means: a twin by their own spelling, or else its holder."""
+    meant = addresses_meant_by(text)
+    return min(rows.filter(email__in=meant), key=lambda user: meant.index(user.email), default=None)
+
+
+def addresses_meant_by(text: str) -> list[str]:
+    """The stored addresses that typed text can stand for, the closest first."""
     try:
         address = clean_email(text)
     except ValueError:
-        return None
-    typed = unicodedata.normalize("NFC", text.strip()).lower()
-    return min(rows.filter(email__in={typed, address}), key=lambda user: user.email != typed, default=None)
+        return []
+    return list(dict.fromkeys([unicodedata.normalize("NFC", text.strip()).lower(), address]))

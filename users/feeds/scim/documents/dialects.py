@@ -19,6 +19,8 @@ from users.text import caseless
 _FLAGS = {"true": True, "false": False, "1": True, "0": False}
 # Sub-attributes that only label an entry of a list. An entry that has nothing else counts as empty.
 LABELS = ("type", "primary")
+# Reading a value of these types checks it in full. Only the library checks a URI or a certificate.
+PLAIN_TYPES = (Attribute.Type.string, Attribute.Type.boolean)
 
 
 def lower_keys(payload: object, what: str) -> Document:
@@ -55,6 +57,23 @@ def read_resource(kind: Kind, payload: object) -> Document:
         earlier = document.get(name)
         document[name] = earlier | value if isinstance(earlier, dict) else value
     return document
+
+
+def needs_model(kind: Kind, name: str, value: Any) -> bool:
+    """Whether the library's model, which is slow, could refuse or respell an attribute that has been read."""
+    chain = kind.locate(name)
+    return not chain or not _is_plain(chain[-1], value)
+
+
+def _is_plain(attribute: Attribute | None, value: Any) -> bool:
+    if attribute is None:
+        return False
+    if isinstance(value, list):
+        return all(_is_plain(attribute, entry) for entry in value)
+    if isinstance(value, dict):
+        return all(_is_plain(part_of(attribute, name), item) for name, item in value.items())
+    # The model writes a label such as "Work" in lower case.
+    return attribute.type in PLAIN_TYPES and (attribute.name != "type" or value == value.lower())
 
 
 def read_value(attribute: Attribute, sent: Any) -> Any:

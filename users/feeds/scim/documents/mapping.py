@@ -1,8 +1,7 @@
 """Between a SCIM User document and the user's own fields."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
-from copy import deepcopy
 from typing import Any
 
 import orjson
@@ -13,7 +12,7 @@ from users import roles
 from users.feeds.scim.documents import limits
 from users.feeds.scim.documents.dialects import LABELS
 from users.feeds.scim.documents.schemas import USER, Document, path_of
-from users.feeds.scim.queries import link_of
+from users.feeds.scim.queries import NO_LINK
 from users.feeds.scim.services.provisioning import SOFT_DELETED, Person, SearchValue
 from users.models import User
 from users.people.fields import FIELDS
@@ -30,8 +29,8 @@ _IDENTIFIERS = {"userName": clean_required_text, "externalId": clean_text}
 
 def current_document(user: User) -> Document:
     """What the provider last sent, corrected by whatever has changed here since."""
-    link = link_of(user)
-    document = {"userName": link.user_name or user.email, **deepcopy(link.document)}
+    link = getattr(user, "scim", NO_LINK)
+    document = {"userName": link.user_name or user.email, **_copy(link.document)}
     if link.external_id:
         document["externalId"] = link.external_id
     for field, path in _OWN_FIELDS.items():
@@ -50,7 +49,7 @@ def current_document(user: User) -> Document:
         others = [entry for entry in document.get("roles", ()) if not role_in(entry)]
         document["roles"] = _headed_by({"value": user.role_id}, others)
     if changed_here("email") and not user.email.endswith(PLACEHOLDER_SUFFIX):
-        if entry := _address_of(document)[1]:
+        if "emails" in document and (entry := _address_of(document)[1]):
             entry["value"] = user.email
         else:
             document["emails"] = _headed_by({"value": user.email, "type": "work"}, document.get("emails", []))
@@ -173,10 +172,15 @@ def _fields_in(document: Document) -> dict[str, str]:
 
 
 def _without_own_fields(document: Document) -> Document:
-    rest = deepcopy(document)
+    rest = _copy(document)
     for path in _OWN_FIELDS.values():
         _holder(rest, path).pop(path[-1], None)
     return {name: value for name, value in rest.items() if value != {}}
+
+
+def _copy(document: Mapping[str, Any]) -> Document:
+    """Many times quicker than deepcopy()."""
+    return orjson.loads(orjson.dumps(document))
 
 
 def _holder(document: Document, path: tuple[str, ...]) -> Document:

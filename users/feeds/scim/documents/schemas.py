@@ -1,5 +1,6 @@
 """The resource types served, and what the discovery endpoints say about them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -107,7 +108,7 @@ class Kind:
     def endpoint(self) -> str:
         return f"{self.name}s"
 
-    @property
+    @cached_property
     def urn(self) -> str:
         return str(self.model.__schema__)
 
@@ -122,32 +123,34 @@ class Kind:
         parts = [*_COMMON_ATTRIBUTES, *self.model.to_schema().attributes, *extensions]
         return scim.Attribute.model_construct(name=self.urn, sub_attributes=parts)
 
+    @cached_property
+    def _chains(self) -> dict[tuple[str, ...], list[scim.Attribute]]:
+        """The way to each attribute, by the lower-case names along it."""
+        return {tuple(str(each.name).lower() for each in chain): chain for chain in _chains_below(self.root)}
+
+    def _descend(self, *names: str) -> list[scim.Attribute]:
+        return list(self._chains.get(names, ()))
+
     def locate(self, path: str) -> list[scim.Attribute]:
         """The attributes that a path without a filter passes through. Empty when it names none."""
         rest = path.strip().lower()
         if rest.startswith((f"{self.urn.lower()}:", f"{self.urn.lower()}.")):
             rest = rest[len(self.urn) + 1 :]
-        extension = part_of(self.root, ENTERPRISE)
-        if extension is None:
-            return _descend(self.root, rest.split("."))
+        extension = ENTERPRISE.lower()
         for urn in _ENTERPRISE_SPELLINGS:
             if rest == urn:
-                return [extension]
+                return self._descend(extension)
             if rest.startswith((f"{urn}:", f"{urn}.")):
-                return _descend(self.root, [ENTERPRISE, *rest[len(urn) + 1 :].split(".")])
+                return self._descend(extension, *rest[len(urn) + 1 :].split("."))
         # Entra names `manager` without its schema.
         names = rest.split(".")
-        return _descend(self.root, names) or _descend(self.root, [ENTERPRISE, *names])
+        return self._descend(*names) or self._descend(extension, *names)
 
 
-def _descend(attribute: scim.Attribute, names: list[str]) -> list[scim.Attribute]:
-    chain = [attribute]
-    for name in names:
-        part = part_of(chain[-1], name)
-        if part is None:
-            return []
-        chain.append(part)
-    return chain[1:]
+def _chains_below(attribute: scim.Attribute) -> Iterator[list[scim.Attribute]]:
+    for part in attribute.sub_attributes or ():
+        yield [part]
+        yield from ([part, *chain] for chain in _chains_below(part))
 
 
 _CONFIG = scim.ServiceProviderConfig.model_validate(

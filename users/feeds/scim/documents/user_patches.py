@@ -4,13 +4,19 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
-from scim2_models import Context, PatchOp, PayloadTooLargeException
+from scim2_models import Attribute, Context, PatchOp, PayloadTooLargeException
 from scim2_models.path import Comparison
 from scim2_server.utils import parametrize
 
 from users import roles
 from users.feeds.scim.documents import limits
-from users.feeds.scim.documents.dialects import read_resource, read_single, read_value
+from users.feeds.scim.documents.dialects import (
+    PLAIN_TYPES,
+    needs_model,
+    read_resource,
+    read_single,
+    read_value,
+)
 from users.feeds.scim.documents.mapping import chosen_role, role_in
 from users.feeds.scim.documents.patches import ADD, REMOVE, Operation, read_operations
 from users.feeds.scim.documents.schemas import USER, Document
@@ -28,20 +34,26 @@ class UserPatch:
         self._operations = [operation for operation in operations if not _says_nothing(operation)]
 
     def apply(self, document: Document) -> Document:
-        standard: list[Document] = []
+        standard: list[tuple[Operation, Document]] = []
         present = set(document)
-        for operation in self._operations:
-            standard += _standard_forms(
-                operation if operation.name in present else _as_first_entry(operation)
-            )
+        for sent in self._operations:
+            operation = sent if sent.name in present else _as_first_entry(sent)
+            standard += [(operation, form) for form in _standard_forms(operation)]
             present.add(operation.name)
         if not standard:
             return document
-        resource = USER.model.model_validate(document)
-        _PatchRequest.model_validate({"Operations": standard}, scim_ctx=Context.RESOURCE_PATCH_REQUEST).patch(
-            resource
-        )
-        patched = resource.model_dump()
+        # Attributes do not affect each other, so the library, which is slow, gets only those that need it.
+        modelled = {name for name, value in document.items() if needs_model(USER, name, value)}
+        modelled |= {operation.name for operation, form in standard if not _is_assignment(operation, form)}
+        patched = {name: value for name, value in document.items() if name not in modelled}
+        for operation, form in standard:
+            if operation.name not in modelled:
+                patched = _assigned(patched, operation.chain, form.get("value"))
+        if modelled:
+            patched |= _patched_by_library(
+                {name: value for name, value in document.items() if name in modelled},
+                [form for operation, form in standard if operation.name in modelled],
+            )
         # A role's display name must not go on naming it after its value has been changed or removed.
         values = {
             entry["display"]: entry.get("value") for entry in document.get("roles", ()) if "display" in entry
@@ -71,6 +83,30 @@ class UserPatch:
         if held in map(role_in, taken) and held not in still_listed:
             return chosen_role(remaining) or roles.USER
         return ""
+
+
+def _is_assignment(operation: Operation, form: Document) -> bool:
+    """Whether it only sets or clears one plain value, which cannot fail."""
+    return (
+        operation.chain[-1].type in PLAIN_TYPES
+        and not operation.chain[0].multi_valued
+        and not (operation.name == "userName" and form["op"] == REMOVE)
+    )
+
+
+def _assigned(holder: Document, chain: list[Attribute], value: Any) -> Document:
+    name = str(chain[0].name)
+    return holder | {name: _assigned(holder.get(name, {}), chain[1:], value) if chain[1:] else value}
+
+
+def _patched_by_library(document: Document, operations: list[Document]) -> Document:
+    resource = USER.model.model_validate(document)
+    if operations:
+        request = _PatchRequest.model_validate(
+            {"Operations": operations}, scim_ctx=Context.RESOURCE_PATCH_REQUEST
+        )
+        request.patch(resource)
+    return resource.model_dump()
 
 
 def _says_nothing(operation: Operation) -> bool:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
-from django.db import transaction
 from django.utils import timezone
 from pydantic import ValidationError
 from scim2_models import SCIMException
@@ -31,15 +30,17 @@ _IDENTIFYING = ("username", "externalid", "emails", "active")
 
 @dataclass
 class Disabling:
-    """Tries the whole request first, and only after a refusal one attribute at a time."""
+    """Tries the whole request first, and only after a refusal one attribute at a time.
+
+    Each write is one call of a service, so a refused one leaves nothing behind.
+    """
 
     actor: Actor
     patch: Write
 
     def change(self, write: Write, user: User, body: Document) -> User:
         try:
-            with transaction.atomic():
-                return write(user, body)
+            return write(user, body)
         except _REFUSALS as refusal:
             if not _disables(body):
                 raise
@@ -48,8 +49,7 @@ class Disabling:
     def create(self, write: Callable[[Document], User], body: Document) -> User:
         """A POST can be about someone who is already here."""
         try:
-            with transaction.atomic():
-                return write(body)
+            return write(body)
         except _REFUSALS as refusal:
             if not _disables(body):
                 raise
@@ -67,8 +67,7 @@ class Disabling:
         # The disabling comes last, since a new externalId on an inactive account would mean another person.
         for operation in islice(others, limits.USER_PATCH_OPERATIONS):
             try:
-                with transaction.atomic():
-                    self._apply(user, operation)
+                self._apply(user, operation)
             except _REFUSALS as error:
                 problems.append(error)
         user = self._apply(user, _DISABLE)

@@ -34,6 +34,7 @@ _NAME_COLUMNS = [f"user__{name}" for name in ("display_name", "first_name", "las
 
 class Groups(Resources[Team]):
     kind = GROUP
+    model = Team
 
     def rows(self) -> QuerySet[Team]:
         return teams(self.actor).select_related("scim")

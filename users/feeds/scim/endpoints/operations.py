@@ -10,7 +10,7 @@ from scim2_server.responses import ScimResponse
 from scim2_server.routing import Operation, Target
 
 from tenants.actor import Actor
-from tenants.db.scoping import one
+from tenants.errors import NotFound
 from tenants.ids import parse_id
 from users.feeds.scim.endpoints.groups import Groups
 from users.feeds.scim.endpoints.people import People
@@ -30,9 +30,10 @@ def perform(call: Call, target: Target) -> ScimResponse:
     [endpoint] = endpoints
     selection = Selection.read(endpoint.kind, call.query)
     if target.operation is Operation.query:
-        rows = endpoint.rows()
-        row = one(rows.filter(pk=parse_id(rows.model.id_prefix, target.resource_id)))
-        response = _respond(endpoint, row, selection, HTTPStatus.OK)
+        found = endpoint.with_ids([parse_id(endpoint.model.id_prefix, target.resource_id)])
+        if not found:
+            raise NotFound
+        response = _respond(endpoint, found[0], selection, HTTPStatus.OK)
         if call.conditions.check(response.headers["ETag"], call.method):
             return response
         return ScimResponse(HTTPStatus.NOT_MODIFIED, None, response.headers)

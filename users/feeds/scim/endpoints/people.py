@@ -3,33 +3,51 @@
 import hashlib
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import lru_cache
 from uuid import UUID
 
 import orjson
 from django.db.models import QuerySet
 from scim2_models import Context
+from scim2_models.path import FilterNode
 
-from users.feeds.scim.documents.dialects import attributes_in, read_resource
+from users.feeds.scim import queries
+from users.feeds.scim.documents.dialects import attributes_in, needs_model, read_resource
 from users.feeds.scim.documents.mapping import chosen_role, current_document, describe
 from users.feeds.scim.documents.schemas import USER, Document
 from users.feeds.scim.documents.user_patches import UserPatch
 from users.feeds.scim.endpoints.disabling import Disabling
 from users.feeds.scim.endpoints.resources import Resources
-from users.feeds.scim.filtering import catalogs
+from users.feeds.scim.filtering import catalogs, shortcuts
 from users.feeds.scim.filtering.filters import Catalog
-from users.feeds.scim.queries import base_url, count_visible_users, visible_users
 from users.feeds.scim.services import provisioning
-from users.models import Membership, User
+from users.models import User
+from users.people.queries import require_list
 
 
 class People(Resources[User]):
     kind = USER
+    model = User
 
     def rows(self) -> QuerySet[User]:
-        return catalogs.with_catalog_columns(visible_users(self.actor)).select_related("scim")
+        require_list(self.actor)
+        return _rows(self.actor.organization_id).all()
+
+    def with_ids(self, ids: Sequence[UUID]) -> list[User]:
+        return queries.visible_with_ids(self.actor, ids)
+
+    def look_up(self, node: FilterNode) -> list[User] | None:
+        user_name = shortcuts.wanted_user_name(node)
+        return queries.visible_with_user_name(self.actor, user_name) if user_name else None
+
+    def candidates(self, node: FilterNode) -> QuerySet[User]:
+        return shortcuts.narrowed_by_names(self.actor, self.rows(), node)
 
     def total(self) -> int:
-        return count_visible_users(self.actor)
+        return queries.count_visible_users(self.actor)
+
+    def page(self, offset: int, limit: int) -> tuple[list[UUID], int]:
+        return queries.page_of_visible(self.actor, offset=offset, limit=limit)
 
     def catalog(self) -> Catalog:
         return catalogs.user_catalog(self.actor)
@@ -97,17 +115,14 @@ class People(Resources[User]):
         provisioning.delete_person(actor=self.actor, user=row)
 
     def _groups_of(self, users: Sequence[User]) -> dict[UUID, list[Document]]:
-        memberships = Membership.objects.within(self.actor.organization_id).filter(user__in=users)
         entries: dict[UUID, Document] = {}
         groups = defaultdict(list)
-        for user_id, team_id, name in memberships.order_by("team_id").values_list(
-            "user", "team", "team__name"
-        ):
+        for user_id, team_id, name in queries.teams_of(self.actor, users):
             if team_id not in entries:
                 value = f"team_{team_id}"
                 entries[team_id] = {
                     "value": value,
-                    "$ref": f"{base_url()}/Groups/{value}",
+                    "$ref": f"{queries.base_url()}/Groups/{value}",
                     "display": name,
                     "type": "direct",
                 }
@@ -115,7 +130,14 @@ class People(Resources[User]):
         return groups
 
 
+@lru_cache(maxsize=256)
+def _rows(organization_id: str) -> QuerySet[User]:
+    """Never run, only copied: building it takes as long as a small query."""
+    return catalogs.with_catalog_columns(User.objects.within(organization_id).exclude(queries.hidden()))
+
+
 def _read(body: Document) -> Document:
     document = read_resource(USER, body)
-    USER.model.model_validate(document, scim_ctx=Context.RESOURCE_CREATION_REQUEST)
+    if "userName" not in document or any(needs_model(USER, *each) for each in document.items()):
+        USER.model.model_validate(document, scim_ctx=Context.RESOURCE_CREATION_REQUEST)
     return document

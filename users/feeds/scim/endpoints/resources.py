@@ -5,11 +5,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, ClassVar, Generic, TypeVar
+from uuid import UUID
 
 from django.db.models import QuerySet
+from scim2_models.path import FilterNode
 from scim2_server.conditions import Conditions
 
 from tenants.actor import Actor
+from tenants.db.paging import Order, page_of
 from users.feeds.scim.documents.schemas import Document, Kind
 from users.feeds.scim.filtering.filters import Catalog
 from users.feeds.scim.queries import base_url
@@ -24,6 +27,7 @@ class Resources(ABC, Generic[Row]):
 
     actor: Actor
     kind: ClassVar[Kind]
+    model: ClassVar[type[User | Team]]
 
     @abstractmethod
     def rows(self) -> QuerySet[Row]: ...
@@ -49,8 +53,26 @@ class Resources(ABC, Generic[Row]):
     @abstractmethod
     def delete(self, row: Row) -> None: ...
 
+    def with_ids(self, ids: Sequence[UUID]) -> list[Row]:
+        """Those of `rows`, in the order of `ids`."""
+        found = self.rows().in_bulk(ids)
+        return [found[each] for each in ids if each in found]
+
+    def look_up(self, node: FilterNode) -> list[Row] | None:
+        """The rows of a filter that names at most one, if they can be had without translating it."""
+        return None
+
+    def candidates(self, node: FilterNode) -> QuerySet[Row]:
+        """Those of `rows` that may match the filter, where an index can tell."""
+        return self.rows()
+
     def total(self) -> int:
         return self.rows().count()
+
+    def page(self, offset: int, limit: int) -> tuple[list[UUID], int]:
+        """The ids on one page of all `rows`, oldest first, and the exact total."""
+        ids = Order().sort(self.rows()).values_list("id", flat=True)
+        return page_of(ids, offset=offset, limit=limit, count=self.total)
 
     def is_large(self, row: Row) -> bool:
         return False
@@ -67,7 +89,7 @@ class Resources(ABC, Generic[Row]):
 
 def _timestamp(moment: datetime) -> str:
     # In full, so that a filter on a time that we returned is exact.
-    return moment.strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+    return moment.isoformat(timespec="microseconds")[:26] + "Z"
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,14 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from django.core.exceptions import EmptyResultSet
 from django.db.models import OuterRef, QuerySet, Subquery
 from scim2_models import Attribute, InvalidValueException
+from scim2_models.path import FilterNode
 
-from tenants.db.paging import Order, page_of
+from tenants.db.paging import Order, page_of, page_of_few
 from users.feeds.scim.documents import limits
-from users.feeds.scim.documents.schemas import Document, path_of
+from users.feeds.scim.documents.schemas import Document, Kind, path_of
 from users.feeds.scim.endpoints.resources import Resources
 from users.feeds.scim.endpoints.selection import Selection
 from users.feeds.scim.filtering.filters import Catalog, parse_filter, to_condition
@@ -25,18 +27,12 @@ def search(endpoints: Sequence[Resources[Any]], parameters: Mapping[str, Any]) -
     if parameters.get("sortby") and len(endpoints) > 1:
         raise InvalidValueException(detail="Sort within /Users or /Groups, not across both.")
 
+    kinds = [each.kind for each in endpoints]
     total, resources = 0, list[Document]()
     for endpoint in endpoints:
-        catalog, selection = endpoint.catalog(), Selection.read(endpoint.kind, parameters)
-        rows = endpoint.rows()
-        if node:
-            rows = rows.filter(to_condition(node, catalog, [each.kind for each in endpoints]))
-        page, found = page_of(
-            _sorted(rows, catalog, parameters),
-            offset=max(start - 1 - total, 0),
-            limit=count - len(resources),
-            count=rows.count if node else endpoint.total,
-        )
+        selection = Selection.read(endpoint.kind, parameters)
+        offset, limit = max(start - 1 - total, 0), count - len(resources)
+        page, found = _page(endpoint, node, kinds, parameters, offset=offset, limit=limit)
         total += found
         resources += [selection.apply(endpoint.kind, resource) for resource in endpoint.render(page)]
     return {
@@ -46,6 +42,37 @@ def search(endpoints: Sequence[Resources[Any]], parameters: Mapping[str, Any]) -
         "itemsPerPage": len(resources),
         "Resources": resources,
     }
+
+
+def _page(
+    endpoint: Resources[Any],
+    node: FilterNode | None,
+    searched: Sequence[Kind],
+    parameters: Mapping[str, Any],
+    *,
+    offset: int,
+    limit: int,
+) -> tuple[list[Any], int]:
+    """One page of an endpoint's rows, and their exact total."""
+    is_sorted = parameters.get("sortby") or parameters.get("sortorder")
+    if node is None and not is_sorted:
+        ids, total = endpoint.page(offset, limit)
+        return endpoint.with_ids(ids), total
+    if node and not is_sorted and (named := endpoint.look_up(node)) is not None:
+        return named[offset : offset + limit], len(named)
+
+    catalog = endpoint.catalog()
+    rows = (
+        endpoint.candidates(node).filter(to_condition(node, catalog, searched)) if node else endpoint.rows()
+    )
+    hits, count = rows.values_list("id"), rows.count if node else endpoint.total
+    try:
+        # It reads the total from the first row, so it needs one.
+        few = None if is_sorted else page_of_few(hits, Order(), offset=offset, limit=max(limit, 1))
+    except EmptyResultSet:
+        return [], 0
+    page, total = few or page_of(_sorted(hits, catalog, parameters), offset=offset, limit=limit, count=count)
+    return endpoint.with_ids([row[0] for row in page[:limit]]), total
 
 
 def _number(parameters: Mapping[str, Any], name: str, default: int) -> int:

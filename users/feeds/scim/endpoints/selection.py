@@ -34,7 +34,7 @@ class Selection:
         return (name,) not in self.paths if self.excludes else any(path[0] == name for path in self.paths)
 
     def apply(self, kind: Kind, resource: Document) -> Document:
-        kept = self._narrow(resource)
+        kept = resource if self.excludes and not self.paths else self._narrow(resource)
         extensions = [ENTERPRISE] if ENTERPRISE in kept else []
         return {"schemas": [kind.urn, *extensions], "id": resource["id"], **kept}
 

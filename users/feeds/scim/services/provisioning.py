@@ -19,7 +19,7 @@ from users.access.actions import Action
 from users.feeds import rules
 from users.feeds import services as feeds
 from users.feeds.rules import SCIM, Feed, Id, Statement, Verdict
-from users.feeds.scim.queries import is_hidden, link_of, with_user_name
+from users.feeds.scim.queries import is_hidden, is_unknown, link_of, visible_with_ids, with_user_name
 from users.models import User
 from users.models.scim import ScimUser, ScimValue
 from users.people.queries import UserId, get_user, locked, users
@@ -67,34 +67,24 @@ class Person:
 
 
 def lock_person(actor: Actor, user_id: UserId) -> User:
-    user = get_user(actor, user_id, lock=True)
-    if is_hidden(user, link_of(user)):
-        raise NotFound
-    return user
+    # Read again once locked, so that the link is no older than the user.
+    for user in visible_with_ids(actor, [get_user(actor, user_id, lock=True).id]):
+        return user
+    raise NotFound
 
 
 @transaction.atomic
 def provision_person(*, actor: Actor, person: Person) -> User:
     """Create someone, or take up the account that they already have."""
-    returning = _returning(actor, person)
-    if returning and not _gives_way(actor, returning, person):
-        return _update(actor, returning, person)
-    for holders in (
-        with_user_name(actor, person.user_name),
-        users(actor).filter(email=person.fields.get("email", "")),
-    ):
-        for holder in locked(holders.filter(status=roles.INACTIVE)):
-            _gives_way(actor, holder, person)
-    _claim_user_name(actor, person.user_name)
-    if user := _adoptable(actor, person):
-        # What the provider does not know, such as a department typed in here, stays.
-        known = {name: value for name, value in person.fields.items() if value}
-        return _update(actor, user, replace(person, fields=known))
+    email = person.fields.get("email", "")
+    is_newcomer = is_unknown(actor, user_name=person.user_name, external_id=person.external_id, email=email)
+    if not is_newcomer and (user := _take_up_account(actor, person)):
+        return user
     status = roles.ACTIVE if person.active else roles.INACTIVE
     values = {"email": placeholder_email("no-address", new_uuid()), **person.fields, "status": status}
     [user] = creation.create_users(actor=actor, people=[values], details=_details(person), cause=_CAUSE)
     feeds.remember_new(feeds.feed_of(actor, SCIM), [user])
-    _save_link(user, ScimUser(user=user, organization=actor.organization), person)
+    _save_link(user, ScimUser(user_id=user.id, organization_id=user.organization_id), person)
     return user
 
 
@@ -123,6 +113,25 @@ def delete_person(*, actor: Actor, user: User) -> None:
 
 def wipe_access(actor: Actor, user: User) -> None:
     hooks.start_afresh.run(actor, user)
+
+
+def _take_up_account(actor: Actor, person: Person) -> User | None:
+    """Updates the account that is theirs. If there is none, it frees their userName and address for a new one."""
+    returning = _returning(actor, person)
+    if returning and not _gives_way(actor, returning, person):
+        return _update(actor, returning, person)
+    for holders in (
+        with_user_name(actor, person.user_name),
+        users(actor).filter(email=person.fields.get("email", "")),
+    ):
+        for holder in locked(holders.filter(status=roles.INACTIVE)):
+            _gives_way(actor, holder, person)
+    _claim_user_name(actor, person.user_name)
+    if user := _adoptable(actor, person):
+        # What the provider does not know, such as a department typed in here, stays.
+        known = {name: value for name, value in person.fields.items() if value}
+        return _update(actor, user, replace(person, fields=known))
+    return None
 
 
 def _update(actor: Actor, user: User, person: Person) -> User:
@@ -278,8 +287,11 @@ def _save_link(user: User, link: ScimUser, person: Person) -> None:
         values |= {"user_name": person.user_name, "user_name_key": caseless(person.user_name)}
     changed = audit.assign(link, values)
     try:
-        if is_new or changed:
-            link.save(force_insert=is_new)
+        if is_new:
+            insert_rows(ScimUser, [{each.attname: getattr(link, each.attname) for each in link._meta.fields}])
+            link._state.adding, link._state.db = False, user._state.db
+        elif changed:
+            link.save(update_fields=changed)
     except IntegrityError:
         raise _user_name_taken(person.user_name) from None
     user.scim = link
