@@ -1,7 +1,18 @@
--- wrk script: POSTs its argument if there is one, and ends with one line of JSON.
+-- wrk script: takes a method, a body, a placeholder and a stamp, and ends with one line of JSON.
 function init(arguments)
-  if arguments[1] ~= "" then
-    wrk.method, wrk.body = "POST", arguments[1]
+  local method, body, placeholder, stamp = unpack(arguments)
+  wrk.method = method
+  if body ~= "" then
+    wrk.body = body
+  end
+  -- Without a function named request, wrk builds the request only once.
+  if (wrk.path .. body):find(placeholder) then
+    local sent = 0
+    request = function()
+      sent = sent + 1
+      local unique = stamp .. "x" .. sent
+      return wrk.format(nil, wrk.path:gsub(placeholder, unique), nil, wrk.body and (body:gsub(placeholder, unique)))
+    end
   end
 end
 
