@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import zip_longest
 from typing import Any
 from uuid import UUID
 
@@ -53,9 +54,18 @@ _WITH_USER_NAME_KEY = PreparedQuery(
 _WITH_ADDRESS = PreparedQuery(
     lambda: User.objects.within(_ORGANIZATION).filter(email=_TEXT).values_list("id", "scim__user_name")
 )
-_WITH_EXTERNAL_ID = PreparedQuery(
-    lambda: ScimUser.objects.within(_ORGANIZATION).filter(external_id=_TEXT).values_list("user")
-)
+
+
+def _holders() -> QuerySet:
+    links = ScimUser.objects.within(_ORGANIZATION).values_list("user")
+    return links.filter(user_name_key=Slot("key", CharField())).union(
+        links.filter(external_id=Slot("external_id", CharField())),
+        User.objects.within(_ORGANIZATION).filter(email=Slot("address", CharField())).values_list("id"),
+        all=True,
+    )
+
+
+_HOLDERS = PreparedQuery(_holders)
 
 
 def base_url() -> str:
@@ -157,7 +167,7 @@ def ids_with_user_name(organization_id: str, user_name: str) -> list[UUID]:
     """At most one. A userName is kept as it was sent, so one that is an address may be stored in any spelling."""
     named = {
         key: user_id
-        for key in {caseless(each) for each in (user_name, *spellings(user_name))}
+        for key in _keys_of(user_name)
         for (user_id,) in _WITH_USER_NAME_KEY.rows(organization_id=organization_id, text=key)
     }
     if exact := named.get(caseless(user_name)):
@@ -170,6 +180,10 @@ def ids_with_user_name(organization_id: str, user_name: str) -> list[UUID]:
     if (holder := next(holders, None)) and respell(holder[1]) == respell(user_name):
         return [holder[0]]
     return sorted(named.values())[:1]
+
+
+def _keys_of(user_name: str) -> set[str]:
+    return {caseless(each) for each in (user_name, *spellings(user_name))}
 
 
 def visible_with_user_name(actor: Actor, user_name: str) -> list[User]:
@@ -186,14 +200,11 @@ def visible_with_user_name(actor: Actor, user_name: str) -> list[User]:
 def is_unknown(actor: Actor, *, user_name: str, external_id: str, email: str) -> bool:
     """Whether no account has any of these, hidden or not."""
     require_list(actor)
-    organization_id = actor.organization_id
-    return not (
-        ids_with_user_name(organization_id, user_name)
-        or (external_id and _WITH_EXTERNAL_ID.rows(organization_id=organization_id, text=external_id))
-        or any(
-            _WITH_ADDRESS.rows(organization_id=organization_id, text=address)
-            for address in {email, user_name.lower()}
-        )
+    addresses = {email, user_name.lower(), *addresses_meant_by(user_name)}
+    # Nearly always there is one of each. None matches nothing.
+    return not any(
+        _HOLDERS.rows(organization_id=actor.organization_id, key=key, address=address, external_id=own_id)
+        for key, address, own_id in zip_longest(_keys_of(user_name), addresses, [external_id or None])
     )
 
 

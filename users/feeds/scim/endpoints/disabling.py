@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
+from django.db import transaction
 from django.utils import timezone
 from pydantic import ValidationError
 from scim2_models import SCIMException
@@ -54,12 +55,13 @@ class Disabling:
             if not _disables(body):
                 raise
             started = timezone.now()
-            user = write(
-                {key: value for key, value in attributes_in(USER, body) if key.lower() in _IDENTIFYING}
-            )
-            if user.created_at >= started:
-                raise
-            return self._piecemeal(user, body, refusal)
+            with transaction.atomic():
+                user = write(
+                    {key: value for key, value in attributes_in(USER, body) if key.lower() in _IDENTIFYING}
+                )
+                if user.created_at >= started:
+                    raise
+                return self._piecemeal(user, body, refusal)
 
     def _piecemeal(self, user: User, body: Document, refusal: Exception) -> User:
         problems: list[Exception] = []

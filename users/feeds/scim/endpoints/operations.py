@@ -37,16 +37,15 @@ def perform(call: Call, target: Target) -> ScimResponse:
         if call.conditions.check(response.headers["ETag"], call.method):
             return response
         return ScimResponse(HTTPStatus.NOT_MODIFIED, None, response.headers)
-    return _write(call, target, endpoint, selection)
-
-
-@transaction.atomic
-def _write(call: Call, target: Target, endpoint: Resources[Any], selection: Selection) -> ScimResponse:
     if target.operation is Operation.create:
         response = _respond(endpoint, endpoint.create(call.body), selection, HTTPStatus.CREATED)
         response.headers["Location"] = response.headers["Content-Location"]
         return response
+    return _change(call, target, endpoint, selection)
 
+
+@transaction.atomic
+def _change(call: Call, target: Target, endpoint: Resources[Any], selection: Selection) -> ScimResponse:
     row = endpoint.lock(str(target.resource_id))
     if call.conditions != Conditions():
         call.conditions.check(endpoint.render([row])[0]["meta"]["version"], call.method)
