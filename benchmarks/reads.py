@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from statistics import median
 from urllib.parse import quote
 
-from benchmarks import report, wrk
+from benchmarks import report, scim, wrk
 from benchmarks.installations import PASSWORD, Baseline, Product, admin, domain
 from benchmarks.people import CHINESE_NAME, RARE_NAME, SHORT_NAME
 from benchmarks.report import figure
@@ -57,8 +57,13 @@ def measure(stage: Stage, driver: Driver) -> None:
         _compare_times(driver, stage.size, *large)
         _measure_growth(driver, stage.size, modest[1], large[1])
         _measure_the_rest(driver, stage.size, large[1])
+        _measure_files(stage, large[1])
+        scim.measure(driver, stage.size, modest[1], large[1])
+
+
+def _measure_files(stage: Stage, product: Product) -> None:
     for kind in ("csv", "xlsx", "json"):
-        export = large[1].run(
+        export = product.run(
             "export_users", "--organization", "large", "--format", kind, "--output", stage.folder / "export"
         )
         report.row(
