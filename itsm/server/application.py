@@ -15,6 +15,8 @@ from itsm import bodies
 from itsm.monitoring import metrics
 from itsm.monitoring.logs import RequestLog
 from itsm.server.connections import prepare_connection
+from tenants import waiting
+from tenants.db import locks
 
 
 class Application(WSGIHandler):
@@ -36,7 +38,11 @@ class Application(WSGIHandler):
 
     def __call__(self, environ: Any, start_response: Any) -> Iterable[bytes]:  # type: ignore[override]
         prepare_connection()
-        response: Any = super().__call__(environ, start_response)
+        locks.begin_request(writes=environ["REQUEST_METHOD"] not in ("GET", "HEAD"))
+        try:
+            response: Any = super().__call__(environ, start_response)
+        finally:
+            waiting.leave()
         if response.streaming:
             return response
         # Granian sends a list in one piece with its length, and anything else as a stream.

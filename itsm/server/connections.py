@@ -6,11 +6,6 @@ from contextlib import suppress
 from typing import Any
 
 from django.db import DEFAULT_DB_ALIAS, connections
-from django.db.backends.signals import connection_created
-from django.dispatch import receiver
-
-# A request gives up with 503 when it has waited this long for a lock. Commands and the worker go on waiting.
-LOCK_TIMEOUT = "4s"
 
 _thread = threading.local()
 _left_by_ended_threads: list[Any] = []
@@ -25,13 +20,6 @@ def prepare_connection() -> None:
     while _left_by_ended_threads:
         with suppress(IndexError):
             _left_by_ended_threads.pop().close()
-
-
-@receiver(connection_created)
-def _limit_lock_waits(connection: Any, **_: Any) -> None:
-    if connection.vendor == "postgresql" and hasattr(_thread, "kept"):
-        with connection.cursor() as cursor:
-            cursor.execute("SELECT set_config('lock_timeout', %s, false)", [LOCK_TIMEOUT])
 
 
 class _KeptConnection:

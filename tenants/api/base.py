@@ -13,9 +13,10 @@ from rest_framework.request import Request
 
 from tenants.actor import Actor, Origin, Source
 from tenants.api import idempotency, rate_limit
-from tenants.api.envelope import as_refusal, failure
+from tenants.api.envelope import as_refusal, failure, no_content
 from tenants.api.parsers import check_query, read_json_object
 from tenants.api.permissions import HasPermission, SignedIn, on_refusal
+from tenants.db import locks
 from tenants.errors import Forbidden
 
 Handler = Callable[..., HttpResponse]
@@ -53,6 +54,11 @@ class ApiViewSet(viewsets.ViewSet):
             return self.request.META["itsm.address"]
         return self.actor.key_id or self.actor.session_id
 
+    def finalize_response(self, request: Request, response: Any, *args: Any, **kwargs: Any) -> Any:
+        if known := request._request.META.get("HTTP_IF_NONE_MATCH"):
+            response = _unless_known(request, response, known)
+        return super().finalize_response(request, response, *args, **kwargs)
+
     def handle_exception(self, exc: Exception) -> Any:
         if isinstance(exc, Forbidden):
             for listener in on_refusal:
@@ -66,9 +72,23 @@ class PublicViewSet(ApiViewSet):
     authentication_classes = ()
     permission_classes = ()
 
+    def perform_authentication(self, request: Request) -> None:
+        super().perform_authentication(request)
+        locks.count_towards(locks.STRANGERS)
+
     @property
     def origin(self) -> Origin:
         return Origin.of(self.request._request, Source.API)
+
+
+def _unless_known(request: Request, response: HttpResponse, known: str) -> HttpResponse:
+    tag = response.get("ETag")
+    is_read = request.method in ("GET", "HEAD") and response.status_code == 200
+    if not (tag and is_read and (known.strip() == "*" or tag in known)):
+        return response
+    unchanged = no_content(304)
+    unchanged["ETag"] = tag
+    return unchanged
 
 
 def route(pattern: str, viewset: type[ApiViewSet], **actions: str) -> URLPattern:

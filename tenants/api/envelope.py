@@ -10,11 +10,10 @@ from django.http import HttpResponse, UnreadablePostError
 from django.http.multipartparser import MultiPartParserError
 from rest_framework import exceptions
 
-from tenants import errors
+from tenants import errors, waiting
+from tenants.db import locks
 
 logger = logging.getLogger(__name__)
-
-_LOCK_NOT_AVAILABLE = "55P03"
 
 
 class Crashed(errors.Refusal):
@@ -74,9 +73,11 @@ def as_refusal(error: Exception) -> errors.Refusal:
             return errors.Malformed(f"The request body cannot be read: {error}")
         case SuspiciousOperation() | BadRequest():
             return errors.Malformed(f"The request was refused: {error}")
-        case OperationalError() if getattr(error.__cause__, "sqlstate", "") == _LOCK_NOT_AVAILABLE:
+        case OperationalError() if locks.is_timeout(error):
+            waiting.note_timeout()
             return errors.Unavailable(
-                "A batch or another request is changing this. Try again shortly.", retry_after=5
+                "A batch or another request is changing this. Try again shortly.",
+                retry_after=waiting.RETRY_SECONDS,
             )
         case OperationalError() | InterfaceError():
             logger.warning("The database is unavailable: %s", str(error).partition("\n")[0])

@@ -8,6 +8,7 @@ from django.contrib.auth.models import AnonymousUser
 from django.http import HttpRequest
 from django.middleware.csrf import rotate_token
 
+from tenants.db import locks
 from tenants.errors import Unauthenticated
 from users.console.visitor import origin_of
 from users.credentials.identity import identify_session
@@ -26,6 +27,8 @@ class BrowserAuthenticationMiddleware(AuthenticationMiddleware):
                 request.session.flush()
             else:
                 request.user, request.actor = identity.user, identity.actor
+        if request.actor is None:
+            locks.count_towards(locks.STRANGERS)
 
 
 def remember(request: HttpRequest, session: Session) -> None:

@@ -13,6 +13,7 @@ from django.utils import timezone
 from tenants.actor import Actor, Origin
 from tenants.api import rate_limit
 from tenants.crypto import digest
+from tenants.db import locks
 from tenants.db.prepared import PreparedQuery, Slot
 from tenants.errors import Unauthenticated
 from tenants.models import Organization
@@ -103,6 +104,7 @@ def identify_session(session_id: UUID, origin: Origin) -> Identity:
     # An organization's identity provider never speaks for the platform, not even for someone promoted since.
     if session.method == Session.Method.SSO and session.user.role_id == roles.SUPER_ADMIN:
         raise Unauthenticated
+    locks.count_towards(session.organization_id)
     if session.kind == Session.Kind.BROWSER:
         _apply_idle_limit(session)
     return Identity(session.user, actor_for_session(session, origin))
@@ -122,7 +124,8 @@ def _apply_idle_limit(session: Session) -> None:
         raise Unauthenticated
     if expiry != session.expires_at or now - used_at > _BROWSER_USE_RESOLUTION:
         last_used_at = now if organization.idle_minutes else None
-        row.update(last_used_at=last_used_at, expires_at=session.browser_expiry(now))
+        with locks.unless_locked():
+            row.update(last_used_at=last_used_at, expires_at=session.browser_expiry(now))
 
 
 def actor_for_session(session: Session, origin: Origin) -> Actor:
@@ -149,9 +152,11 @@ def _identify_key(text: str, origin: Origin) -> Identity:
         or key.user.role_id != roles.API_SERVICE
     ):
         raise Unauthenticated
+    locks.count_towards(key.organization_id)
     now = timezone.now()
     if key.last_used_at is None or now - key.last_used_at > KEY_USE_RESOLUTION:
-        ApiKey.objects.within(key.organization_id).filter(pk=key.pk).update(last_used_at=now)
+        with locks.unless_locked():
+            ApiKey.objects.within(key.organization_id).filter(pk=key.pk).update(last_used_at=now)
     actor = Actor(
         key.organization,
         origin,

@@ -8,6 +8,7 @@ from django.db import transaction
 
 from tenants.actor import Actor, Origin
 from tenants.audit import services as audit
+from tenants.db import locks
 from tenants.errors import (
     Invalid,
     InvalidCredentials,
@@ -87,6 +88,8 @@ def find_account(organization: str, email: str) -> tuple[Organization | None, Us
         found = find_organization(organization)
     elif not (found := only_organization()):
         raise Invalid.field("organization", "Give your organization's short name (its slug).")
+    if found:
+        locks.count_towards(found.id)
     user = twins.named_by(User.objects.within(found.id), email) if found else None
     if found and user:
         user.organization = found

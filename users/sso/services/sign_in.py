@@ -60,8 +60,7 @@ def finish(*, origin: Origin, organization: str, browser: str, reply: Mapping[st
     try:
         attempt = _claim(connection, reply.get("state", ""), browser)
         with waiting.turn(connection.organization_id, "the identity provider"):
-            user = _identify(origin, connection, reply)
-        return _admit(origin, connection, attempt, user)
+            return _admit(origin, connection, attempt, _identify(origin, connection, reply))
     except SsoRefused as refused:
         refusals.record(origin, connection.organization, refused)
         if not (attempt and attempt.front_end_challenge):
