@@ -30,13 +30,15 @@ class Queue:
     `lanes` names those with work due by a given time. `work` does that work for one lane, and
     yields wherever it may be stopped. `width` is how many lanes one worker runs at once.
     If an organization can have several lanes, `lanes` returns a mapping from each to its organization's id,
-    and the worker shares the width between organizations.
+    and the worker shares the width between organizations. It runs up to `spare` more lanes, each for an
+    organization that would otherwise have none.
     """
 
     name: str
     lanes: Callable[[datetime], Iterable[str]]
     work: Callable[[str, datetime], Steps]
     width: int = 4
+    spare: int = 0
 
 
 @dataclass(frozen=True)

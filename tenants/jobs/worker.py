@@ -1,6 +1,7 @@
 """Runs the queues and periodic jobs. Each lane (see outbox.Queue) has a thread, so a slow one delays no other."""
 
 import logging
+import math
 import threading
 import time
 from collections import Counter
@@ -15,6 +16,7 @@ from django.db import InterfaceError, OperationalError, connection
 from django.utils import timezone
 
 from tenants import features
+from tenants.db import locks
 from tenants.jobs import heartbeat, leases, outbox
 
 logger = logging.getLogger(__name__)
@@ -27,6 +29,8 @@ REST_AFTER_CRASH_SECONDS = 5
 ROUNDS_OF_ONE_RUN = 3
 # A pass of the loop may wait a minute for SQLite's write lock, and more than once. Beyond this it has hung.
 LONGEST_PASS_SECONDS = 180
+# Later than that, since ending the worker also ends the batches in its other threads.
+GIVE_UP_SECONDS = 300
 
 
 @dataclass
@@ -60,6 +64,12 @@ class Worker:
         self._renewed_at = 0.0
         self._database_is_down = False
         self._well_until = 0.0
+        self._passed_at = math.inf
+
+    @property
+    def has_hung(self) -> bool:
+        """Jobs have threads of their own, so the loop goes on however long one takes."""
+        return time.monotonic() - self._passed_at > GIVE_UP_SECONDS
 
     def run_forever(self) -> None:
         """Returns once `stopping` is set and the work in hand is done."""
@@ -72,7 +82,7 @@ class Worker:
                     self._database_is_down = False
                     self._note_pass(well=True)
                 except Exception as error:
-                    self._note_pass(well=_is_waiting_for_sqlite(error))
+                    self._note_pass(well=locks.is_timeout(error))
                     self._report("The worker's loop", error)
                     connection.close()
                 time.sleep(POLL_SECONDS)
@@ -129,7 +139,8 @@ class Worker:
 
     def _note_pass(self, *, well: bool) -> None:
         """A worker whose loop keeps failing, or has hung, must not look alive."""
-        self._well_until = time.monotonic() + LONGEST_PASS_SECONDS if well else 0.0
+        self._passed_at = time.monotonic()
+        self._well_until = self._passed_at + LONGEST_PASS_SECONDS if well else 0.0
 
     def _waiting(self, due_by: datetime) -> list[_Turn]:
         """The lanes that have work and are not running here, the one that ran longest ago first."""
@@ -154,7 +165,8 @@ class Worker:
         held = Counter(turn.owner for turn in self._turns.values() if turn.queue is queue)
         while waiting:
             turn = min(waiting, key=lambda each: held[each.owner])
-            if held[turn.owner] >= queue.width - held.total():
+            free = queue.width - held.total() + (0 if held[turn.owner] else queue.spare)
+            if held[turn.owner] >= free:
                 return
             waiting.remove(turn)
             if leases.take(turn.lane, self._id):
@@ -210,10 +222,6 @@ class Worker:
         elif not self._database_is_down:
             self._database_is_down = True
             logger.warning("The worker is waiting for the database: %s", str(error).partition("\n")[0])
-
-
-def _is_waiting_for_sqlite(error: Exception) -> bool:
-    return str(getattr(error.__cause__, "sqlite_errorname", "")).startswith("SQLITE_BUSY")
 
 
 def _due_turns(queue: outbox.Queue, due_by: datetime) -> Iterator[_Turn]:

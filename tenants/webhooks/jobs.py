@@ -2,8 +2,10 @@
 
 import random
 import re
+import threading
 import time
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import asdict, dataclass
 from datetime import datetime, timedelta
 from http import HTTPStatus
@@ -11,6 +13,7 @@ from typing import Any
 
 import requests
 import standardwebhooks
+from django.db import connection
 from django.db.models import Exists, OuterRef, QuerySet
 from django.utils import timezone
 from django.utils.http import parse_http_date_safe
@@ -31,8 +34,12 @@ MISSES_BEFORE_REST = 10
 LONGEST_REST = timedelta(minutes=1)
 ATTEMPTS_LOGGED = 50
 KEPT_FOR = timedelta(days=30)
+_SENDERS, _SPARE_SENDERS = 16, 112
 
 Status = WebhookDelivery.Status
+
+_own_connections = threading.Semaphore(_SENDERS)
+_spare_connection = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -63,18 +70,43 @@ def _webhooks_waiting(by: datetime) -> dict[str, str]:
 
 
 def _send_due(webhook_id: str, by: datetime) -> outbox.Steps:
-    with outbound.session() as session:
-        # Both are read anew each time, so that an edit, a deletion or an erasure holds for the next request.
-        while webhook := _ready(by).filter(pk=webhook_id).first():
-            due = webhook.deliveries.filter(next_attempt_at__lte=by).order_by("next_attempt_at", "id")
-            if (delivery := due.first()) is None:
-                return
+    with outbound.session() as session, _database_access() as database:
+        while True:
+            # Both are read anew each time, so that an edit, a deletion or an erasure holds for the next request.
+            with database():
+                if (webhook := _ready(by).filter(pk=webhook_id).first()) is None:
+                    return
+                due = webhook.deliveries.filter(next_attempt_at__lte=by).order_by("next_attempt_at", "id")
+                if (delivery := due.first()) is None:
+                    return
             attempt = _post(session, webhook, delivery)
-            _log(delivery, attempt)
-            _note_health(webhook, attempt)
-            if attempt.status_code == HTTPStatus.GONE:
-                services.disable_gone(webhook)
+            with database():
+                _log(delivery, attempt)
+                _note_health(webhook, attempt)
+                if attempt.status_code == HTTPStatus.GONE:
+                    services.disable_gone(webhook)
             yield
+
+
+@contextmanager
+def _database_access() -> Iterator[Callable[[], AbstractContextManager[None]]]:
+    """The spare senders take turns with one connection, so that slow receivers cannot use up the database's."""
+    if not _own_connections.acquire(blocking=False):
+        yield _connected_briefly
+        return
+    try:
+        yield nullcontext
+    finally:
+        _own_connections.release()
+
+
+@contextmanager
+def _connected_briefly() -> Iterator[None]:
+    with _spare_connection:
+        try:
+            yield
+        finally:
+            connection.close()
 
 
 def _post(session: requests.Session, webhook: Webhook, delivery: WebhookDelivery) -> Attempt:
@@ -163,7 +195,7 @@ def _note_health(webhook: Webhook, attempt: Attempt) -> None:
         overdue.update(status=Status.FAILED, next_attempt_at=None)
 
 
-outbox.register(outbox.Queue("webhook", _webhooks_waiting, _send_due, width=16))
+outbox.register(outbox.Queue("webhook", _webhooks_waiting, _send_due, _SENDERS, _SPARE_SENDERS))
 
 
 @outbox.periodic(every=timedelta(hours=1))

@@ -11,6 +11,7 @@ from django.utils import timezone
 
 from tenants.jobs import leases, outbox, worker
 from tenants.models import Lease, OutboxItem, WebhookDelivery
+from tests.support.cast import Company
 from tests.support.commands import run, start
 from tests.support.receiver import Receiver
 from tests.support.server import wait_for
@@ -262,3 +263,32 @@ def test_every_event_arrives_though_the_receiver_was_down_and_the_worker_killed(
             assert second.wait(60) == 0
     assert webhook.deliveries.filter(status="delivered").count() == 21
     assert not Lease.objects.exists()
+
+
+@with_threads
+def test_stuck_webhooks_of_many_organizations_leave_a_sender_for_another(globex, receiver, brisk):
+    with Receiver() as stuck:
+        stuck.gate.clear()
+        companies = [Company(f"slow-{number}") for number in range(20)]
+        webhooks = [stuck.subscribe(company) for company in companies]
+        for company in companies:
+            company.add("ann@slow.example")
+        receiver.subscribe(globex)
+        with workers(1):
+            try:
+                wait_for(lambda: len(stuck.requests) >= 20)
+                globex.add("bob@globex.example")
+                wait_for(receiver.events)
+                assert not any(webhook.deliveries.get().attempts for webhook in webhooks)
+                if connection.vendor == "postgresql":
+                    # The senders' 16, the loop, the heartbeat and this test.
+                    wait_for(lambda: connections_in_use() <= 19, seconds=5)
+            finally:
+                stuck.gate.set()
+            wait_for(lambda: all(each.deliveries.get().status == "delivered" for each in webhooks))
+
+
+def connections_in_use():
+    with connection.cursor() as cursor:
+        cursor.execute("SELECT numbackends FROM pg_stat_database WHERE datname = current_database()")
+        return cursor.fetchone()[0]

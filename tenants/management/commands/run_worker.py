@@ -18,6 +18,7 @@ GRACE_SECONDS = 15
 
 class Command(base.Command):
     help = "Send mail and webhooks, and run batches and scheduled offboardings. Several may run at once."
+    checks_database = False
 
     def add_arguments(self, parser: CommandParser) -> None:
         parser.add_argument("--once", action="store_true", help="Do everything that is due, then exit.")
@@ -41,6 +42,8 @@ class Command(base.Command):
         loop.start()
         while loop.is_alive() and not worker.stopping:
             time.sleep(0.1)
+            if worker.has_hung:
+                raise CommandError("The worker has hung. The next one will start its work again.")
         loop.join(GRACE_SECONDS)
         if loop.is_alive():
             self.stderr.write("Stopping with work unfinished. The next worker will start it again.")
