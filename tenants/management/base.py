@@ -5,6 +5,7 @@ from django.db import OperationalError, ProgrammingError
 
 from tenants.actor import Actor
 from tenants.db.stored_secrets import require_right_secret
+from tenants.db.suitability import require_suitable_database
 from tenants.errors import Refusal
 from tenants.organizations.queries import find_organization
 
@@ -19,9 +20,13 @@ class Command(BaseCommand):
 
     # System checks import every page and route, which would double the time that a command takes to start.
     requires_system_checks: list[str] = []
+    # Off for a command that checks at a moment of its own.
+    checks_database = True
 
     def execute(self, *args: Any, **options: Any) -> Any:
         try:
+            if self.checks_database:
+                require_suitable_database()
             return super().execute(*args, **options)
         except Refusal as refusal:
             raise CommandError(refusal.message) from None

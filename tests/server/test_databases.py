@@ -2,8 +2,12 @@ import sqlite3
 from contextlib import closing
 
 import psycopg
+import pytest
+from django.db import connection
+from django.db.migrations.recorder import MigrationRecorder
 
 from tests.server.running import command
+from tests.support.commands import run
 from tests.support.server import free_port, own_data
 
 
@@ -51,3 +55,22 @@ def test_pg_trgm_is_asked_for_and_then_found_in_any_schema(tmp_path, own_postgre
     sql(admin, grant)
     command("migrate", env=env)
     assert sql(admin, "SELECT schemaname FROM pg_indexes WHERE indexname = 'user_search'") == [("public",)]
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "create_organization new --name New --admin-email a@new.example",
+        "deactivate_users agent@acme.example --organization acme --apply",
+        "issue_token agent@acme.example --organization acme",
+        "rotate_signing_key",
+        "reencrypt_secrets",
+        "loaddata dump.json",
+    ],
+)
+def test_commands_that_write_refuse_a_database_from_a_later_release(acme, arguments):
+    assert acme.agent
+    MigrationRecorder(connection).record_applied("users", "0999_later")
+    result = run(*arguments.split())
+    assert (result.status, "does not know users.0999_later. " in result.err) == (1, True)
+    assert run("dumpdata", "tenants.Organization").status == 0

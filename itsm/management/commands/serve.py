@@ -22,6 +22,7 @@ _DEBUG_WARNING = "ITSM_DEBUG is on: error pages show code and data to anyone. Ne
 
 class Command(base.Command):
     help = "Migrate the database, then serve the API and the pages, with a background worker."
+    checks_database = False
 
     def add_arguments(self, parser: CommandParser) -> None:
         parser.add_argument(
