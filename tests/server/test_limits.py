@@ -3,12 +3,15 @@
 import io
 import itertools
 import json
+import os
 import re
 import resource
 import shutil
+import signal
 import subprocess
 import time
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from http.client import HTTPConnection
 
@@ -16,6 +19,7 @@ import pytest
 import redis
 from django.conf import settings
 
+from drill.server import running_processes
 from tests.batches.files import swelling
 from tests.support.cast import error
 from tests.support.server import free_port, serve, wait_for
@@ -117,6 +121,33 @@ def test_no_file_swells_past_a_memory_cap(acme):
             assert re.search(answer, reply.text), name
         assert server.children() == [process]
         assert not [entry for entry in server.log if entry["level"] == "error"]
+
+
+@real_database
+def test_a_process_reads_one_workbook_at_a_time(acme):
+    token = acme.token(acme.org_admin)
+
+    def upload(content):
+        return server.request("POST", "/v1/batches/import", token, {"Content-Type": CSV}, data=content)
+
+    def readers():
+        return [
+            each for each, (parent, line) in running_processes().items() if parent == web and " -I " in line
+        ]
+
+    small = swelling.xlsx(swelling.HEADER + swelling.ANN)
+    with serve() as server, ThreadPoolExecutor() as threads:
+        [web] = server.children()
+        slow = threads.submit(upload, swelling.far_row('x=">" r="150000"'))
+        [reader] = wait_for(readers)
+        os.kill(reader, signal.SIGSTOP)
+        try:
+            refused = upload(small)
+        finally:
+            os.kill(reader, signal.SIGKILL)
+        assert (refused.status_code, refused.headers.get("Retry-After")) == (503, "5")
+        assert slow.result().status_code == 413
+        assert upload(small).status_code == 201
 
 
 @real_database

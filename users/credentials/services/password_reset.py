@@ -2,13 +2,15 @@
 
 import time
 from datetime import timedelta
+from math import ceil
 
 from django.db import transaction
+from django.db.models import QuerySet
 from django.utils import timezone
 
 from tenants.actor import Actor, Origin
 from tenants.audit import services as audit
-from tenants.errors import Conflict, SsoRequired
+from tenants.errors import Conflict, RateLimited, SsoRequired
 from tenants.values import clean_fields
 from users.access.actions import Action
 from users.access.sso_requirement import is_sso_only
@@ -23,9 +25,11 @@ from users.people.services.invitations import why_no_link_from
 from users.people.values import clean_email
 
 MAILS_AN_HOUR = 3
+_ADMINS_MAILS_AN_HOUR = 5
 # Every request takes at least this long, so that its timing does not show whether the account exists.
 ANSWER_SECONDS = 0.1
 
+_HOUR = timedelta(hours=1)
 _RESET = AccountLink.Purpose.PASSWORD_RESET
 
 
@@ -39,7 +43,7 @@ def request_reset(*, origin: Origin, organization: str, email: str) -> None:
         lockout.take_turn(lockout.key(f"reset in {found.id if found else ''}", address))
         if user:
             stranger = Actor(user.organization, origin)
-            if not why_no_link_from(stranger, user) and _recent_mails(user) < MAILS_AN_HOUR:
+            if not why_no_link_from(stranger, user) and _recent_links(user).count() < MAILS_AN_HOUR:
                 _mail_link(stranger, user)
     time.sleep(max(answer_at - time.monotonic(), 0))
 
@@ -52,6 +56,7 @@ def send_reset_link(*, actor: Actor, user_id: UserId) -> User:
         raise Conflict(reason)
     if is_sso_only(user):
         raise Conflict("This person must use single sign-on, so a password would not let them in.")
+    _check_limit(user)
     confirmation.confirm([user])
     _mail_link(actor, user)
     return user
@@ -75,11 +80,20 @@ def redeem_link(*, origin: Origin, token: str, password: str, field: str = "pass
     return user
 
 
-def _recent_mails(user: User) -> int:
+def _recent_links(user: User) -> QuerySet[AccountLink]:
     """Used links count too: each lifts the lock-out, which must not become a way to guess codes freely."""
-    since = timezone.now() - timedelta(hours=1)
     own = AccountLink.objects.within(user.organization_id).filter(user=user, purpose=_RESET)
-    return own.filter(created_at__gt=since).count()
+    return own.filter(created_at__gt=timezone.now() - _HOUR)
+
+
+def _check_limit(user: User) -> None:
+    """Links that anyone may ask for do not count, or a stranger could keep the admins from sending one."""
+    times = sorted(_recent_links(user).exclude(sent_by=None).values_list("created_at", flat=True))
+    if len(times) >= _ADMINS_MAILS_AN_HOUR:
+        raise RateLimited(
+            f"This person was sent {_ADMINS_MAILS_AN_HOUR} reset links in the last hour. Try again later.",
+            retry_after=ceil((times[-_ADMINS_MAILS_AN_HOUR] + _HOUR - timezone.now()).total_seconds()),
+        )
 
 
 def _mail_link(actor: Actor, user: User) -> None:

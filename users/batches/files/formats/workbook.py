@@ -8,14 +8,17 @@ import signal
 import subprocess
 import sys
 import tempfile
+import threading
 import weakref
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from itertools import islice
 from typing import IO, Any
 
+from tenants import waiting
 from tenants.errors import Invalid, TooLarge
 from users.batches.files.addresses import read_address_list
 from users.batches.files.columns import ADDRESS, HEADER_SEARCH_ROWS, find_header, no_address_column
@@ -36,6 +39,7 @@ _UNPLACED_CELL = re.compile(rb"""[<:]c(?=[\s/>])(?![^<>]*?\sr=["'])""")
 _MOST_PARTS = 10_000
 _MOST_MEMORY = 1536 * MIB
 _MOST_SECONDS = 300
+_READER = "the workbook reader"
 _DAMAGED = "The workbook is damaged or is not an Excel file. Save it again as xlsx or CSV."
 _REFUSALS: dict[str, Callable[[], Exception]] = {
     "damaged": partial(Invalid, _DAMAGED),
@@ -58,10 +62,13 @@ _REFUSALS: dict[str, Callable[[], Exception]] = {
 
 Rows = Callable[[], Iterator[list[str]]]
 
+_reading = threading.Lock()
+
 
 def read_workbook(data: bytes, options: ReadOptions) -> Table:
     notices = _inspect_archive(data) if data.startswith(ZIP_MAGIC) else []
-    book = _Book(data, hidden_too=bool(options.sheet))
+    with _one_at_a_time():
+        book = _Book(data, hidden_too=bool(options.sheet))
     tables = {
         sheet["name"]: table
         for sheet in book.sheets
@@ -76,6 +83,18 @@ def read_workbook(data: bytes, options: ReadOptions) -> Table:
         notices.append(f"Read the sheet “{name}” and none of the others.")
     table.notices += notices
     return table
+
+
+@contextmanager
+def _one_at_a_time() -> Iterator[None]:
+    """In each of our processes, since every reader may take _MOST_MEMORY."""
+    with waiting.turn(_READER, _READER):
+        if not _reading.acquire(timeout=waiting.LONG_WAIT_SECONDS):
+            raise waiting.too_many(_READER)
+        try:
+            yield
+        finally:
+            _reading.release()
 
 
 class _Book:
