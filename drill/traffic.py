@@ -2,6 +2,7 @@
 
 import random
 import threading
+import time
 from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -13,7 +14,6 @@ import requests
 
 from drill.site import Site
 
-_WRITERS = 6
 _PAUSE_SECONDS = 0.05
 
 
@@ -25,6 +25,8 @@ class Write:
     email: str
     values: dict[str, str]
     acknowledged: bool = False
+    started: float = field(default_factory=time.monotonic)
+    ended: float = 0.0
 
 
 @dataclass
@@ -32,20 +34,20 @@ class Record:
     writes: list[Write] = field(default_factory=list)
     answers: Counter[str] = field(default_factory=Counter)
     wrong_answers: list[str] = field(default_factory=list)
+    writers: int = 0
 
 
 @contextmanager
-def traffic(site: Site, seed: int) -> Iterator[Record]:
-    record, stopping = Record(), threading.Event()
-    with ThreadPoolExecutor(_WRITERS) as pool:
-        writers = [
-            pool.submit(_Writer(site, record, number, seed).run, stopping) for number in range(_WRITERS)
-        ]
+def traffic(site: Site, record: Record, seed: int, writers: int = 6) -> Iterator[None]:
+    stopping, numbers = threading.Event(), range(record.writers, record.writers + writers)
+    record.writers += writers
+    with ThreadPoolExecutor(writers) as pool:
+        running = [pool.submit(_Writer(site, record, number, seed).run, stopping) for number in numbers]
         try:
-            yield record
+            yield
         finally:
             stopping.set()
-    for writer in writers:
+    for writer in running:
         writer.result()
 
 
@@ -98,7 +100,7 @@ class _Writer:
             self._record.answers["no answer"] += 1
             return None
         self._record.answers["acknowledged" if response.ok else str(response.status_code)] += 1
-        write.acknowledged = response.ok
+        write.acknowledged, write.ended = response.ok, time.monotonic()
         if not response.ok and not (response.status_code == 503 and "Retry-After" in response.headers):
             self._record.wrong_answers.append(f"{method} {path}: {response.status_code} {response.text}")
         return response if response.ok else None

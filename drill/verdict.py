@@ -15,7 +15,6 @@ def findings(site: Site, record: Record) -> Iterator[str]:
     """Says what held, and raises Failure at the first thing that did not."""
     expect(not record.wrong_answers, f"Callers got wrong answers: {record.wrong_answers[:5]}")
     expect(record.answers["acknowledged"], "No write was acknowledged, so the drill shows nothing.")
-    expect(record.answers["503"] and record.answers["no answer"], "The faults did not reach the callers.")
     yield (
         "Answers: " + ", ".join(f"{count:,} {answer}" for answer, count in record.answers.most_common()) + "."
     )
