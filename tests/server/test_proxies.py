@@ -3,6 +3,7 @@ from ipaddress import ip_network
 import pytest
 
 from tests.support.cast import Api, data
+from tests.support.server import serve
 
 
 @pytest.mark.parametrize(
@@ -36,3 +37,13 @@ def test_only_a_trusted_proxy_can_cause_the_redirect_to_https(acme, settings):
     assert api.get("/v1/users/me").status_code == 200
     assert api.get("/v1/users/me", X_Forwarded_Proto="http")["Location"] == "https://testserver/v1/users/me"
     assert Api().get("/readyz", X_Forwarded_Proto="http").status_code == 200
+
+
+@pytest.mark.xfail(strict=True, raises=AssertionError, reason="Granian gives both spellings one name")
+@pytest.mark.django_db(transaction=True)
+def test_a_header_with_underscores_is_not_taken_for_the_real_one(acme):
+    """Once this passes, docs/operations.md need no longer ask the proxy to drop such headers."""
+    headers = {"X-Forwarded-For": "203.0.113.7", "X_Forwarded_For": "198.51.100.1"}
+    with serve(env={"ITSM_TRUSTED_PROXIES": "127.0.0.1"}) as server:
+        server.request("PATCH", "/v1/users/me", acme.token(acme.agent), headers, json={"bio": "Hello"})
+    assert acme.events(type="user.updated").get().address == "203.0.113.7"

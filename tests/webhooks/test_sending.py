@@ -256,6 +256,35 @@ def test_the_version_tells_a_retried_event_from_a_newer_one(acme, api, receiver)
     ]
 
 
+def test_events_that_leave_the_record_alone_repeat_its_version_and_are_ordered_by_id(acme, api, receiver):
+    path = f"/v1/users/{acme.add('ann@acme.example').public_id}"
+    receiver.subscribe(acme, "user.*")
+    assert api.put(f"{path}/offboarding", {"at": int(timezone.now().timestamp()) + 86400}).status_code < 300
+    receiver.status = 500
+    work()
+    receiver.status = 204
+    receiver.requests.clear()
+    api.delete(f"{path}/offboarding")
+    api.post(f"{path}/invite")
+    api.get(f"{path}/export")
+    api.patch(path, {"department": "Desk"})
+    work()
+    pass_time(timedelta(minutes=1))
+    work()
+    arrived = [
+        (event["data"]["version"], request.headers["webhook-id"], event["type"])
+        for event, request in zip(receiver.events(), receiver.requests, strict=True)
+    ]
+    assert arrived[-1][2] == "user.offboarding_scheduled"
+    assert [(version, event_type) for version, _, event_type in sorted(arrived)] == [
+        (1, "user.offboarding_scheduled"),
+        (1, "user.offboarding_cancelled"),
+        (1, "user.invited"),
+        (1, "user.data_exported"),
+        (2, "user.updated"),
+    ]
+
+
 def test_what_failed_together_is_not_retried_together(acme, receiver):
     webhook, receiver.status = receiver.subscribe(acme), 500
     add_people(acme, 20)
