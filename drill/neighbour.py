@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import psycopg
 import requests
@@ -28,6 +29,10 @@ def beside_trouble(site: Site, record: Record, seed: int, *, short: bool) -> Ite
     trouble = Trouble(site, server, people=2500 if short else 20_000)
     trouble.prepare()
     password = {"organization": ORGANIZATION, "email": admin_of(ORGANIZATION), "password": site.password}
+    sign_in = partial(server.request, "POST", "/v1/auth/login", json=password)
+    # A process's first sign-in loads its keys, which is slow with or without trouble. These meet each process.
+    for _ in range(12):
+        data_of(sign_in())
     with (
         trouble.going_on(),
         traffic(replace(site, servers=[server]), record, seed, writers=2),
@@ -35,9 +40,7 @@ def beside_trouble(site: Site, record: Record, seed: int, *, short: bool) -> Ite
     ):
         until = time.monotonic() + (10 if short else 60)
         reads = pool.submit(_time, lambda: server.get("/v1/users", site.token), until, 0.1)
-        sign_ins = pool.submit(
-            _time, lambda: server.request("POST", "/v1/auth/login", json=password), until, 0.5
-        )
+        sign_ins = pool.submit(_time, sign_in, until, 0.5)
         seconds = {"reads": reads.result(), "sign-ins": sign_ins.result()}
     expect(record.answers.keys() == {"acknowledged"}, f"The neighbour's writes got {dict(record.answers)}.")
     seconds["writes"] = [write.ended - write.started for write in record.writes]
