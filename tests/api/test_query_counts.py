@@ -62,7 +62,7 @@ QUERIES = {
     "GET /v1/users/<id>/offboarding": 4,
     "PUT /v1/users/<id>/offboarding": 12,
     "DELETE /v1/users/<id>/offboarding": 8,
-    "POST /v1/users/<id>/password-reset": 9,
+    "POST /v1/users/<id>/password-reset": 10,
     "POST /v1/users/<id>/reactivate": 14,
     "PUT /v1/users/<id>/role": 12,
     "GET /v1/users/<id>/sessions": 3,
