@@ -42,9 +42,12 @@ def clean_text(value: object, max_length: int = 255, *, multiline: bool = False)
     if not isinstance(value, str):
         raise ValueError("Must be text.")
     text = value.strip()
-    if (_CONTROL_BUT_LAYOUT if multiline else _CONTROL).search(text):
-        raise ValueError("Must not contain control characters" + ("." if multiline else " or line breaks."))
-    text = unicodedata.normalize("NFC", text)
+    if not (text.isascii() and text.isprintable()):
+        if (_CONTROL_BUT_LAYOUT if multiline else _CONTROL).search(text):
+            raise ValueError(
+                "Must not contain control characters" + ("." if multiline else " or line breaks.")
+            )
+        text = unicodedata.normalize("NFC", text)
     if len(text) > max_length:
         raise ValueError(f"Must be at most {max_length} characters.")
     return text

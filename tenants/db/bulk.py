@@ -30,18 +30,22 @@ def chunks(items: Iterable[T], size: int = CHUNK_SIZE) -> Iterator[list[T]]:
         yield chunk
 
 
-def insert_rows(model: type[models.Model], rows: Sequence[Row]) -> None:
-    """Rows map column names to values. A column that is left out gets its default. No signals are sent."""
+def insert_rows(model: type[models.Model], rows: Sequence[Row], shared: Mapping[str, Any] = {}) -> None:
+    """Rows map column names to values. `shared` has columns that are the same in all, and are sent only once.
+
+    A column that is left out gets its default. No signals are sent.
+    """
     table = model._meta.db_table
     for _, alike in groupby(rows, lambda row: row.keys()):
-        complete = _with_defaults(model, list(alike))
-        columns = list(complete[0])
+        own, common = _with_defaults(model, list(alike), shared)
+        columns = list({**own[0], **common})
         insert = f'INSERT INTO "{table}" ({_listed(columns)})'
         _run(
             model,
-            complete,
+            own,
             columns,
-            postgresql=f'{insert} SELECT {_listed(columns)} FROM json_populate_recordset(NULL::"{table}", %s)',
+            common,
+            postgresql=f"{insert} SELECT {_listed(columns)} FROM {_given(table)}",
             sqlite=f"{insert} VALUES ({', '.join(['%s'] * len(columns))})",
         )
 
@@ -57,51 +61,73 @@ def update_rows(model: type[models.Model], rows: Sequence[Row]) -> None:
         model,
         rows,
         [*columns, "id"],
-        postgresql=f'UPDATE "{table}" SET {from_json} FROM json_populate_recordset(NULL::"{table}", %s) given '
-        f'WHERE "{table}".id = given.id',
+        {},
+        postgresql=f'UPDATE "{table}" SET {from_json} FROM {_given(table)} given WHERE "{table}".id = given.id',
         sqlite=f'UPDATE "{table}" SET {from_parameters} WHERE id = %s',
     )
 
 
-def _with_defaults(model: type[models.Model], rows: list[Row]) -> Sequence[Row]:
+def _with_defaults(model: type[models.Model], rows: list[Row], shared: Row) -> tuple[list[Row], Row]:
     left_out: list[Any] = [
         field
         for field in model._meta.concrete_fields
+        if field.column not in rows[0]
+        and field.column not in shared
         # The database fills in automatic ids, generated columns and those with only a db_default.
-        if field.column not in rows[0] and (field.has_default() or not field.db_returning)
+        and (field.has_default() or not field.db_returning)
     ]
-    if not left_out:
-        return rows
-    alike = {field.column: field.get_default() for field in left_out if not callable(field.default)}
-    complete = [{**row, **alike} for row in rows]
-    for field in left_out:
-        if field.column not in alike:
-            for row in complete:
-                row[field.column] = field.get_default()
-    return complete
+    if made := [field for field in left_out if callable(field.default)]:
+        rows = [{**row, **{field.column: field.get_default() for field in made}} for row in rows]
+    return rows, {**shared, **{field.column: field.get_default() for field in left_out if field not in made}}
 
 
 def _listed(columns: list[str]) -> str:
     return ", ".join(f'"{column}"' for column in columns)
 
 
+def _given(table: str) -> str:
+    """Rows of the table's type, from the JSON of what they share and of the rest."""
+    return f'json_populate_recordset(json_populate_record(NULL::"{table}", %s), %s)'
+
+
 def _run(
-    model: type[models.Model], rows: Sequence[Row], columns: list[str], *, postgresql: str, sqlite: str
+    model: type[models.Model],
+    rows: Sequence[Row],
+    columns: list[str],
+    shared: Row,
+    *,
+    postgresql: str,
+    sqlite: str,
 ) -> None:
     connection = connections[DEFAULT_DB_ALIAS]
     by_column = {field.column: field for field in model._meta.concrete_fields}
     fields: list[Any] = [by_column[column] for column in columns]
     if special := [field for field in fields if not _is_plain(field)]:
-        rows = [
-            {**row, **{each.column: each.get_db_prep_save(row[each.column], connection) for each in special}}
-            for row in rows
-        ]
+        shared, *rows = (
+            {
+                **row,
+                **{
+                    each.column: each.get_db_prep_save(row[each.column], connection)
+                    for each in special
+                    if each.column in row
+                },
+            }
+            for row in (shared, *rows)
+        )
     with binding_cursor(connection) as cursor:
         if connection.vendor == "postgresql":
             for chunk in chunks(rows):
-                cursor.execute(postgresql, [orjson.dumps(chunk, default=_for_postgresql).decode()])
+                cursor.execute(
+                    postgresql,
+                    [orjson.dumps(each, default=_for_postgresql).decode() for each in (shared, chunk)],
+                )
         else:
-            values = [_for_sqlite(field, [row[field.column] for row in rows]) for field in fields]
+            values = [
+                _for_sqlite(field, [row[field.column] for row in rows])
+                if field.column in rows[0]
+                else _for_sqlite(field, [shared[field.column]]) * len(rows)
+                for field in fields
+            ]
             cursor.executemany(sqlite, list(zip(*values, strict=True)))
 
 

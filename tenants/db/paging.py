@@ -3,6 +3,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from django.core import signing
+from django.core.exceptions import EmptyResultSet
 from django.db import connections, models
 from django.db.models.lookups import GreaterThan, LessThan
 
@@ -50,19 +51,23 @@ def page_of_few(
     One pass finds them, counts them and sorts them. Walking an index in the order asked for might pass a
     million rows before it came to the first.
     """
-    found = CompiledQuery(rows.annotate(sort_key=models.F(order.key))[: FEW + 1])
+    try:
+        found = CompiledQuery(rows.annotate(sort_key=models.F(order.key))[: FEW + 1])
+    except EmptyResultSet:
+        return [], 0
     connection = connections[rows.db]
     direction = "DESC" if order.descending else "ASC"
     with connection.cursor() as cursor:
         cursor.execute(
+            # The total is read from the first row, so even an empty page needs one.
             f"SELECT *, COUNT(*) OVER () FROM ({found.sql}) found "
-            f"ORDER BY sort_key {direction}, id {direction} LIMIT {offset + limit:d}",
+            f"ORDER BY sort_key {direction}, id {direction} LIMIT {max(offset + limit, 1):d}",
             found.parameters,
         )
         leading = cursor.fetchall()
     if (total := leading[0][-1] if leading else 0) > FEW:
         return None
-    return found.convert(leading[offset:], connection), total
+    return found.convert(leading[offset : offset + limit], connection), total
 
 
 def _by_ids(rows: models.QuerySet, walked: models.QuerySet, start: int, stop: int) -> list[Any]:

@@ -109,14 +109,13 @@ def remember_new(feed: Feed, users: Iterable[User]) -> None:
         {
             "organization_id": user.organization_id,
             "user_id": user.id,
-            "feed": feed.key,
             "status": user.status,
             "given_name": given_name(user.first_name, user.display_name),
             "role": user.role_id,
         }
         for user in users
     ]
-    insert_rows(FeedRecord, rows)
+    insert_rows(FeedRecord, rows, {"feed": feed.key})
 
 
 def take_back_words(feed: Feed, batch: Batch) -> None:

@@ -1,20 +1,21 @@
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from datetime import UTC, datetime
-from typing import Any, ClassVar, NoReturn
+from typing import Any, ClassVar, NoReturn, Self
 
 from django.contrib.auth import get_backends
 from django.contrib.auth.base_user import AbstractBaseUser
 from django.contrib.auth.hashers import verify_password
 from django.core.exceptions import PermissionDenied
 from django.db import models
-from django.db.models import Q, Value
+from django.db.models import Q, Value, signals
 from django.db.models.functions import Coalesce
 from django.utils.module_loading import import_string
 from django.utils.timezone import now
 
 from tenants.actor import Actor
 from tenants.db.fields import BytewiseCharField
+from tenants.db.internals import stored_instance
 from tenants.db.scoping import ScopedManager
 from tenants.models import OwnedResource
 from users import roles
@@ -148,6 +149,15 @@ class User(OwnedResource, AbstractBaseUser):
 
     def __str__(self) -> str:
         return f"{self.name} ({self.email})"
+
+    @classmethod
+    def from_db(
+        cls, db: str | None, field_names: Collection[str], values: Collection[Any], **more: Any
+    ) -> Self:
+        """Django's version sets each column through its descriptor, which shows in a large batch."""
+        if more or len(values) < len(cls._meta.concrete_fields) or signals.post_init.has_listeners(cls):
+            return super().from_db(db, field_names, values, **more)
+        return stored_instance(cls, zip(field_names, values, strict=True))
 
     @property
     def name(self) -> str:

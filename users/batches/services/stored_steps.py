@@ -23,7 +23,7 @@ class StoredSteps(Iterable[Step]):
 def insert(batch: Batch, steps: Iterable[Step]) -> None:
     owner = {"organization_id": batch.organization_id, "batch_id": batch.id}
     for chunk in chunks(steps):
-        insert_rows(BatchRow, [dict(zip(Step._fields, step, strict=True), **owner) for step in chunk])
+        insert_rows(BatchRow, [dict(zip(Step._fields, step, strict=True)) for step in chunk], owner)
 
 
 def replace(batch: Batch, steps: Sequence[Step]) -> None:

@@ -81,13 +81,10 @@ class UserViewSet(PersonViewSet):
     @documented("Retrieve a user", returns=UserDetail, parameters=[IF_NONE_MATCH], also={304: None})
     def retrieve(self, request: Request, id: str) -> HttpResponse:
         user = get_user(self.actor, id)
-        known = request.META.get("HTTP_IF_NONE_MATCH", "")
-        if known.strip() == "*" or etag(user) in known:
-            return _tagged(no_content(304), user)
         more = {"details": shapes.details(user)} if request.query_params.get("include") == "details" else {}
         return _tagged(reply(shapes.detail(user) | more), user)
 
-    @documented("Get the current user", returns=UserProfile)
+    @documented("Get the current user", returns=UserProfile, parameters=[IF_NONE_MATCH], also={304: None})
     def me(self, request: Request) -> HttpResponse:
         user = cast(User, request.user)
         return _tagged(reply(self._profile(user)), user)

@@ -64,6 +64,9 @@ def record(decisions: Sequence[tuple[User, str, Cause]]) -> None:
     rows, renewed = [], []
     eased: dict[tuple[str, Cause], list[User]] = defaultdict(list)
     for user, status, cause in decisions:
+        if user.is_active and not cause.undoes:
+            rows.append(_row(user, status, cause))
+            continue
         alike = [each for each in earlier[user.id] if each.status == status]
         if STRICTNESS[status] < STRICTNESS[user.status]:
             eased[status, cause].append(user)

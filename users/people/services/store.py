@@ -5,6 +5,7 @@ It checks no rules and records no events: its callers are services, inside their
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from operator import itemgetter
 from typing import Any
 
 from django.db import DEFAULT_DB_ALIAS, transaction
@@ -19,13 +20,18 @@ _COLUMNS = [field.attname for field in User._meta.fields]
 
 
 def insert(users: Sequence[User]) -> None:
-    rows = []
+    if not users:
+        return
     for user in users:
-        columns = vars(user)
-        columns.update(user.derived_columns())
-        rows.append({name: columns[name] for name in _COLUMNS if name in columns})
+        vars(user).update(user.derived_columns())
         user._state.adding, user._state.db = False, DEFAULT_DB_ALIAS
-    insert_rows(User, rows)
+    # Most columns are empty for everyone in a file, and need be sent only once.
+    names = [name for name in _COLUMNS if name in vars(users[0])]
+    columns = dict(zip(names, zip(*map(itemgetter(*names), map(vars, users)), strict=True), strict=True))
+    shared = {name: values[0] for name, values in columns.items() if values.count(values[0]) == len(users)}
+    own = ["id", "email", *(name for name in names if name not in (*shared, "id", "email"))]
+    rows = zip(*(columns[name] for name in own), strict=True)
+    insert_rows(User, [dict(zip(own, row, strict=True)) for row in rows], shared)
     counts.move(joined=[counts.group_of(user) for user in users])
 
 

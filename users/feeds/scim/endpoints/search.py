@@ -4,7 +4,6 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from django.core.exceptions import EmptyResultSet
 from django.db.models import OuterRef, QuerySet, Subquery
 from scim2_models import Attribute, InvalidValueException
 from scim2_models.path import FilterNode
@@ -66,13 +65,9 @@ def _page(
         endpoint.candidates(node).filter(to_condition(node, catalog, searched)) if node else endpoint.rows()
     )
     hits, count = rows.values_list("id"), rows.count if node else endpoint.total
-    try:
-        # It reads the total from the first row, so it needs one.
-        few = None if is_sorted else page_of_few(hits, Order(), offset=offset, limit=max(limit, 1))
-    except EmptyResultSet:
-        return [], 0
+    few = None if is_sorted else page_of_few(hits, Order(), offset=offset, limit=limit)
     page, total = few or page_of(_sorted(hits, catalog, parameters), offset=offset, limit=limit, count=count)
-    return endpoint.with_ids([row[0] for row in page[:limit]]), total
+    return endpoint.with_ids([row[0] for row in page]), total
 
 
 def _number(parameters: Mapping[str, Any], name: str, default: int) -> int:
