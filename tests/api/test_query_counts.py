@@ -64,7 +64,7 @@ QUERIES = {
     "DELETE /v1/users/<id>/offboarding": 8,
     "POST /v1/users/<id>/password-reset": 10,
     "POST /v1/users/<id>/reactivate": 14,
-    "PUT /v1/users/<id>/role": 12,
+    "PUT /v1/users/<id>/role": 13,
     "GET /v1/users/<id>/sessions": 3,
     "DELETE /v1/users/<id>/sessions": 6,
     "DELETE /v1/users/<id>/sessions/<session_id>": 8,

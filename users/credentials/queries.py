@@ -8,7 +8,7 @@ from django.utils import timezone
 from tenants.actor import Actor
 from tenants.errors import Forbidden, Invalid
 from users import roles
-from users.access import policy
+from users.access import leaving, policy
 from users.access.actions import Action
 from users.mail import links
 from users.models import AccountLink, ApiKey, Session, User
@@ -32,11 +32,20 @@ def own_account(actor: Actor) -> User:
 def get_link(token: str) -> AccountLink:
     live = AccountLink.objects.across_organizations().filter(AccountLink.live())
     link_id = links.read_token(token)
-    if link_id and (link := live.filter(pk=link_id).select_related("user__organization").first()):
+    link = live.filter(pk=link_id).select_related("user__organization").first() if link_id else None
+    if link and not _ends_with_a_leaver(link):
         return link
     raise Invalid.field(
         "token", "This link has expired, was already used, or is incomplete. Ask for a new one."
     )
+
+
+def _ends_with_a_leaver(link: AccountLink) -> bool:
+    """Whether the worker would end it, by carrying out a schedule that is due: its holder's, or its sender's."""
+    people = [link.user]
+    if link.sent_by and link.user.is_staff:
+        people += User.objects.across_organizations().filter(pk=link.sent_by, role__in=roles.ADMIN_ROLES)
+    return any(map(leaving.is_overdue, people))
 
 
 def mfa_status(user: User) -> MfaStatus:

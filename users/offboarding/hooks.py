@@ -1,7 +1,9 @@
+from collections import defaultdict
 from typing import Any
 
 from tenants.actor import Actor
 from users import hooks, roles
+from users.access import leaving
 from users.attention import services as attention
 from users.models import User
 from users.models.attention import AttentionItem
@@ -25,6 +27,17 @@ def _drop_schedules(organization_id: str, edits: hooks.Edits) -> None:
     ]
     for schedules in hooks.rows_of_many(organization_id, gone, ScheduledOffboarding):
         schedules.delete()
+
+
+@hooks.revoke.register()
+def _hold_to_passed_times(organization_id: str, edits: hooks.Edits) -> None:
+    """Someone whose time has passed is out. A promotion must not lift them beyond their scheduler's reach."""
+    by_old_role = defaultdict(list)
+    for user, changed, _ in edits:
+        if "role" in changed:
+            by_old_role[changed["role"]["old"]].append(user.id)
+    for role, ids in by_old_role.items():
+        leaving.due(role).filter(user__among=ids).update(scheduler_role="")
 
 
 @hooks.start_afresh.register()

@@ -1,6 +1,6 @@
 """Schedules deactivations and calls them off. jobs.py carries them out."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -15,12 +15,12 @@ from tenants.db.bulk import chunks, insert_rows
 from tenants.errors import Conflict, Forbidden, Invalid, LastAdmin
 from tenants.values import Cleaner, clean_fields, clean_time
 from users import roles
-from users.access import policy
+from users.access import leaving, policy
 from users.access.actions import Action
 from users.models import User
 from users.models.offboarding import ScheduledOffboarding
 from users.people.queries import UserId, get_successor, lock_users
-from users.people.services import guards
+from users.people.services import guards, store
 from users.people.services.lifecycle import Versions, lock_user
 from users.people.values import clean_reason
 
@@ -117,6 +117,7 @@ def schedule(*, actor: Actor, plans: Sequence[Plan], batch_id: UUID | None = Non
             if (changes := _differences(old, row)) or (old and old["problem"]):
                 rows.append(row | scheduler)
                 entries.append(audit.Entry("user.offboarding_scheduled", plan.user, changes, details))
+        _end_credentials_of_overdue([entry.target for entry in entries], earlier)
         stored.filter(user__in=[row["user_id"] for row in rows]).delete()
         insert_rows(ScheduledOffboarding, rows)
         audit.record_all(actor, entries)
@@ -136,6 +137,7 @@ def cancel(*, actor: Actor, users: Sequence[User]) -> None:
             if user.id in earlier
         ):
             raise Forbidden(NOT_YOURS_TO_POSTPONE)
+        _end_credentials_of_overdue(chunk, earlier)
         stored.delete()
         entries = [
             audit.Entry("user.offboarding_cancelled", user, _differences(earlier[user.id], None))
@@ -148,6 +150,14 @@ def cancel(*, actor: Actor, users: Sequence[User]) -> None:
 def may_postpone(actor: Actor, leaver: User, scheduled_by: UUID | None) -> bool:
     """Nobody keeps themselves in, and a program cannot overrule whoever set the date."""
     return actor.user_id != leaver.id and (actor.may(policy.ADMINISTER) or actor.user_id == scheduled_by)
+
+
+def _end_credentials_of_overdue(users: Sequence[Any], schedules: Mapping[UUID, Any]) -> None:
+    """Their tokens have already stopped. Calling the offboarding off must not bring those back."""
+    now = timezone.now()
+    passed = [user for user in users if user.id in schedules and schedules[user.id]["at"] <= now]
+    if overdue := list(filter(leaving.is_overdue, passed)):
+        store.update([(user, {"access_epoch": user.access_epoch + 1}) for user in overdue])
 
 
 def _schedule_alike(

@@ -8,7 +8,7 @@ from typing import Any
 from django.db import transaction
 from django.utils import timezone
 
-from tenants.actor import Actor
+from tenants.actor import Actor, Source
 from tenants.audit import services as audit
 from tenants.errors import Conflict
 from tenants.values import clean_fields
@@ -116,10 +116,13 @@ def _write(actor: Actor, organization_id: str, edits: hooks.Edits) -> None:
         organization_id, [columns["email"] for _, columns in rows if "email" in columns]
     ):
         store.update(rows)
+    on_schedule = actor.source == Source.WORKER
     if roles.ORG_ADMIN in vacated_roles:
-        guards.keep_an_org_admin(organization_id, besides=guards.leaving_admin(actor))
+        guards.keep_an_org_admin(
+            organization_id, besides=guards.leaving_admin(actor), on_schedule=on_schedule
+        )
     if roles.SUPER_ADMIN in vacated_roles:
-        guards.keep_a_super_admin(besides=guards.leaving_admin(actor))
+        guards.keep_a_super_admin(besides=guards.leaving_admin(actor), on_schedule=on_schedule)
 
 
 def _entries(change: Change, differences: Differences) -> list[audit.Entry]:

@@ -13,6 +13,7 @@ from tenants.db.bulk import chunks
 from tenants.errors import EmailTaken, LastAdmin
 from tenants.models import Organization
 from users import roles
+from users.access import leaving
 from users.models import ApiKey, Role, User
 from users.models.offboarding import ScheduledOffboarding
 
@@ -35,21 +36,30 @@ def leaving_admin(actor: Actor) -> UUID | None:
     return schedules.values_list("user_id", flat=True).first()
 
 
-def keep_an_org_admin(organization_id: str, *, besides: UUID | None = None) -> None:
-    """Call after writing a change that removed one. The lock makes concurrent removals check one at a time."""
+def keep_an_org_admin(
+    organization_id: str, *, besides: UUID | None = None, on_schedule: bool = False
+) -> None:
+    """Call after writing a change that removed one. The lock makes concurrent removals check one at a time.
+
+    Admins whose time to leave has passed are already out. They count only while schedules are carried out in turn.
+    """
     Organization.objects.within(organization_id).select_for_update(no_key=True).get()
     admins = User.objects.within(organization_id).filter(role=roles.ORG_ADMIN, status=roles.ACTIVE)
+    if not on_schedule:
+        admins = admins.exclude(pk__in=leaving.due(roles.ORG_ADMIN).values("user"))
     _keep_one(
         admins, besides, "This is the organization's last active org_admin. Make someone else an admin first."
     )
 
 
-def keep_a_super_admin(*, besides: UUID | None = None) -> None:
+def keep_a_super_admin(*, besides: UUID | None = None, on_schedule: bool = False) -> None:
     """Like keep_an_org_admin. One whose organization is suspended cannot sign in, and does not count."""
     Role.objects.select_for_update(no_key=True).get(name=roles.SUPER_ADMIN)
     able = User.objects.across_organizations().filter(
         role=roles.SUPER_ADMIN, status=roles.ACTIVE, organization__status=Organization.Status.ACTIVE
     )
+    if not on_schedule:
+        able = able.exclude(pk__in=leaving.due(roles.SUPER_ADMIN).values("user"))
     _keep_one(
         able, besides, "This would leave the platform with no active super_admin. Create another first."
     )
