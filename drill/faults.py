@@ -4,7 +4,9 @@ import os
 import secrets
 import signal
 import time
+from contextlib import ExitStack
 
+import psycopg
 import requests
 
 from drill.server import Server, wait_for
@@ -45,7 +47,15 @@ def kill_workers_as_they_start(site: Site, server: Server) -> None:
         killed.add(worker)
     server.wait_until_serving()
     wait_for(lambda: set(server.children("run_worker")) - killed)
-    expect(server.get("/readyz").json()["data"]["worker"] == "ok", "/readyz says that no worker runs.")
+    # With the other workers paused and the last heartbeat gone, only the new one can give the next.
+    others = [worker for each in site.servers if each is not server for worker in each.children("run_worker")]
+    with ExitStack() as paused:
+        for worker in others:
+            os.kill(worker, signal.SIGSTOP)
+            paused.callback(os.kill, worker, signal.SIGCONT)
+        with psycopg.connect(site.database.url(), autocommit=True) as connection:
+            connection.execute("DELETE FROM tenants_heartbeat")
+        wait_for(lambda: server.get("/readyz").json()["data"]["worker"] == "ok")
 
 
 def restart_database(site: Site, server: Server) -> None:

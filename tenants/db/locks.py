@@ -29,6 +29,7 @@ class _Thread(threading.local):
     serves_requests = False
     writes = False
     may_wait = True
+    owner = STRANGERS
     # What this thread's PostgreSQL connection was last told.
     timeout = waiting.LONG_WAIT_SECONDS
 
@@ -38,7 +39,7 @@ _thread = _Thread()
 
 def begin_request(*, writes: bool) -> None:
     """Follow it with `waiting.leave`."""
-    _thread.serves_requests, _thread.writes = True, writes
+    _thread.serves_requests, _thread.writes, _thread.owner = True, writes, STRANGERS
     if not writes and _thread.timeout != waiting.LONG_WAIT_SECONDS and connection.connection:
         try:
             _set_timeout(waiting.LONG_WAIT_SECONDS)
@@ -48,9 +49,14 @@ def begin_request(*, writes: bool) -> None:
 
 def count_towards(owner: str) -> None:
     """Call as soon as it is known which organization a request is for."""
+    _thread.owner = owner
     # A rollback would take the setting back unnoticed.
     if _thread.writes and connection.vendor == "postgresql" and not connection.in_atomic_block:
         _set_timeout(waiting.enter(owner))
+
+
+def current_owner() -> str:
+    return _thread.owner
 
 
 @contextmanager

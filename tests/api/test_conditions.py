@@ -11,3 +11,8 @@ def test_any_read_that_sends_an_etag_takes_if_none_match(acme):
     data(api.get("/v1/users", If_None_Match="*"))
     data(api.patch("/v1/users/me", {"department": "Desk"}, If_None_Match=tag))
     assert data(api.get("/v1/users/me", If_None_Match=tag))["department"] == "Desk"
+
+
+def test_one_persons_tag_does_not_match_another_at_me(acme):
+    tag = acme.api(acme.agent).get("/v1/users/me")["ETag"]
+    assert acme.api(acme.viewer).get("/v1/users/me", If_None_Match=tag).status_code == 200

@@ -124,10 +124,10 @@ def test_no_file_swells_past_a_memory_cap(acme):
 
 
 @real_database
-def test_a_process_reads_one_workbook_at_a_time(acme):
-    token = acme.token(acme.org_admin)
+def test_a_process_reads_one_workbook_at_a_time_for_each_organization(acme, globex):
+    ours, theirs = (each.token(each.org_admin) for each in (acme, globex))
 
-    def upload(content):
+    def upload(content, token=ours):
         return server.request("POST", "/v1/batches/import", token, {"Content-Type": CSV}, data=content)
 
     def readers():
@@ -143,6 +143,7 @@ def test_a_process_reads_one_workbook_at_a_time(acme):
         os.kill(reader, signal.SIGSTOP)
         try:
             refused = upload(small)
+            assert upload(small, theirs).status_code == 201
         finally:
             os.kill(reader, signal.SIGKILL)
         assert (refused.status_code, refused.headers.get("Retry-After")) == (503, "5")

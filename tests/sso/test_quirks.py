@@ -1,10 +1,12 @@
 """What particular providers do, imitated on loopback."""
 
 import json
+from concurrent.futures import ThreadPoolExecutor
 
 import jwt
 import pytest
 
+from tenants import waiting
 from tests.sso.outcomes import admitted, refused
 from tests.support.browser import signed_in_client
 from tests.support.cast import data, error
@@ -88,3 +90,17 @@ def test_the_connection_shows_who_made_it(acme, provider):
     assert provider.connect(acme)["created_by"] == acme.org_admin.public_id
     page = signed_in_client(acme.add("kim@acme.example", role="org_admin")).get("/admin/sso/").text
     assert f"/admin/users/user/{acme.org_admin.id}/change/" in page
+
+
+def test_an_answer_that_was_turned_away_can_be_presented_again(acme, provider, settings):
+    provider.connect(acme)
+    browser, back = provider.visit(acme, acme.agent.email)
+    settings.ITSM_THREADS = 2
+    with ThreadPoolExecutor(1) as other_thread:
+        slow = waiting.turn(acme.id, "a slow provider")
+        other_thread.submit(slow.__enter__).result()
+        try:
+            assert browser.get(back).status_code == 503
+        finally:
+            other_thread.submit(slow.__exit__, None, None, None).result()
+    assert browser.get(back).status_code == 302

@@ -2,6 +2,7 @@
 
 import json
 import re
+from string import ascii_lowercase, digits
 
 import pytest
 from django.db import connection
@@ -176,3 +177,8 @@ def test_a_patch_gives_what_the_library_would(scim, label):
             )
         ann = body(scim.try_change(ann, *operations))
         assert ann | {"meta": None} == expected.model_dump() | {"meta": None}
+
+
+def test_a_name_filter_may_have_any_number_of_words(scim):
+    words = " ".join(a + b for a in ascii_lowercase + digits for b in ascii_lowercase + digits)
+    assert scim.try_list(filter=f'displayName co "{words}"').json()["totalResults"] == 0

@@ -87,8 +87,9 @@ def _is_harmless(current: Mapping[str, Any], name: str, value: Any) -> bool:
 
 
 def etag(user: User) -> str:
-    """A sign-in changes the second part only, so it does not make an If-Match fail."""
-    return f'"{user.version}-{int(user.last_login_at.timestamp()) if user.last_login_at else 0}"'
+    """If-Match reads only the first part, so a sign-in does not fail it. The last tells people apart at /me."""
+    signed_in = int(user.last_login_at.timestamp()) if user.last_login_at else 0
+    return f'"{user.version}-{signed_in}-{user.id.hex[-12:]}"'
 
 
 def versions_in_if_match(request: Request) -> list[int] | None:

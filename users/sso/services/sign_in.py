@@ -58,8 +58,9 @@ def finish(*, origin: Origin, organization: str, browser: str, reply: Mapping[st
     connection = _connection(organization)
     attempt = None
     try:
-        attempt = _claim(connection, reply.get("state", ""), browser)
+        # The turn comes first, so that a request that is turned away can be repeated.
         with waiting.turn(connection.organization_id, "the identity provider"):
+            attempt = _claim(connection, reply.get("state", ""), browser)
             return _admit(origin, connection, attempt, _identify(origin, connection, reply))
     except SsoRefused as refused:
         refusals.record(origin, connection.organization, refused)

@@ -12,13 +12,15 @@ import threading
 import weakref
 import zipfile
 import zlib
+from collections import defaultdict
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from itertools import islice
 from typing import IO, Any
 
 from tenants import waiting
+from tenants.db import locks
 from tenants.errors import Invalid, TooLarge
 from users.batches.files.addresses import read_address_list
 from users.batches.files.columns import ADDRESS, HEADER_SEARCH_ROWS, find_header, no_address_column
@@ -62,12 +64,14 @@ _REFUSALS: dict[str, Callable[[], Exception]] = {
 
 Rows = Callable[[], Iterator[list[str]]]
 
-_reading = threading.Lock()
+# Every reader may take _MOST_MEMORY, so a process has two. An organization gets one, and leaves the other free.
+_readers = threading.Semaphore(2)
+_reader_of: dict[str, threading.Semaphore] = defaultdict(threading.Semaphore)
 
 
 def read_workbook(data: bytes, options: ReadOptions) -> Table:
     notices = _inspect_archive(data) if data.startswith(ZIP_MAGIC) else []
-    with _one_at_a_time():
+    with _in_turn():
         book = _Book(data, hidden_too=bool(options.sheet))
     tables = {
         sheet["name"]: table
@@ -86,15 +90,14 @@ def read_workbook(data: bytes, options: ReadOptions) -> Table:
 
 
 @contextmanager
-def _one_at_a_time() -> Iterator[None]:
-    """In each of our processes, since every reader may take _MOST_MEMORY."""
-    with waiting.turn(_READER, _READER):
-        if not _reading.acquire(timeout=waiting.LONG_WAIT_SECONDS):
-            raise waiting.too_many(_READER)
-        try:
-            yield
-        finally:
-            _reading.release()
+def _in_turn() -> Iterator[None]:
+    owner = locks.current_owner()
+    with waiting.turn(owner, _READER), ExitStack() as held:
+        for gate in (_reader_of[owner], _readers):
+            if not gate.acquire(timeout=waiting.LONG_WAIT_SECONDS):
+                raise waiting.too_many(_READER)
+            held.callback(gate.release)
+        yield
 
 
 class _Book:

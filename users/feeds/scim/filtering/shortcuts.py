@@ -40,8 +40,9 @@ def _searched(actor: Actor, node: FilterNode) -> QuerySet[User] | None:
         if node.op == "and":
             return reduce(and_, terms) if terms else None
         return reduce(or_, terms) if len(terms) == len(node.terms) else None
-    words = _MAY_MERGE.sub(" ", fold(_text_compared(node, _NAMES, ("eq", "co", "sw", "ew")))).strip()
-    return listing.search(actor, users(actor), words) if words else None
+    words = _MAY_MERGE.sub(" ", fold(_text_compared(node, _NAMES, ("eq", "co", "sw", "ew")))).split()
+    # A few words narrow it enough, and SQLite refuses a condition with a thousand.
+    return listing.search(actor, users(actor), " ".join(words[:8])) if words else None
 
 
 def _text_compared(node: FilterNode, paths: tuple[str, ...], operators: tuple[str, ...]) -> str:
