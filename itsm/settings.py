@@ -76,6 +76,7 @@ ITSM_FEATURES = [
     "users.privacy",
     "users.attention",
     "users.teams",
+    "users.custom_fields",
     "users.organizations",
     "users.access",
     "users.reports",

@@ -3,9 +3,10 @@
 Each feature fills these in from its own hooks.py. All of them run inside the caller's transaction.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, ParamSpec, TypeVar
+from uuid import UUID
 
 from django.db.models import QuerySet
 
@@ -55,6 +56,12 @@ class Hook(Generic[P]):
 revoke: Hook[[str, Edits]] = Hook()
 # An account passes to someone who must inherit no way in and no rights.
 start_afresh: Hook[[Actor, User]] = Hook()
+# Users of the actor's organization are new, or have a new address or employee number.
+arrived: Hook[[Actor, Sequence[User]]] = Hook()
+# Whoever depends on a leaver, the second argument, is to depend on the third from now on.
+hand_over: Hook[[Actor, User, User]] = Hook()
+# Each gives, for users of one organization, phrases such as "manages 3 people" by the user's id.
+dependants: list[Callable[[str, Sequence[User]], Iterable[tuple[UUID, str]]]] = []
 # A former person's address is about to go to a new account.
 release_address: Hook[[User]] = Hook()
 # Someone has given the right password, and their second factor if they have one. Their row is not locked.

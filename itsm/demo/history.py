@@ -73,8 +73,10 @@ class History:
         # Managers come first, to lead the teams. The others are mixed, so that a list is varied.
         self._chance.shuffle(everyone)
         everyone.sort(key=lambda person: person["role"] != roles.MANAGER)
-        staff = []
+        staff: list[User] = []
         for number, values in enumerate(everyone):
+            heads = (each.public_id for each in staff if each.department == values["department"])
+            values["manager_id"] = next(heads, f"usr_{self._actor.user_id}")
             to_come = len(everyone) - number
             with self._days_ago(120 + 4.7 * to_come if to_come > 3 else to_come):
                 user = creation.create_user(actor=self._actor, values=values)

@@ -28,6 +28,17 @@ _DEPARTMENTS = {
     "Nadia Karimi, Björn Eriksson, Talia Moana",
     ("Facilities", roles.USER): "Patrick Doyle, Rosa Delgado, Samuel Adeyemi, Katarina Horvat, Wei Zhang",
 }
+_TITLES = {
+    "IT": "Systems Administrator",
+    "Service Desk": "Support Analyst",
+    "Network Operations": "Network Engineer",
+    "Security Operations": "Security Analyst",
+    "Engineering": "Software Engineer",
+    "Finance": "Accountant",
+    "People": "People Partner",
+    "Sales": "Account Executive",
+    "Facilities": "Facilities Coordinator",
+}
 _OFFICES = [
     ("en-US", "America/New_York"),
     ("en-GB", "Europe/London"),
@@ -40,7 +51,13 @@ _OFFICES = [
 
 # The only admin, so that trying the examples on them is refused and cannot lock a visitor out.
 ADMIN_EMAIL = f"admin@{DOMAIN}"
-ADMIN_PROFILE = {"first_name": "Alex", "last_name": "Morgan", "department": "IT"}
+ADMIN_PROFILE = {
+    "first_name": "Alex",
+    "last_name": "Morgan",
+    "department": "IT",
+    "job_title": "Head of IT",
+    "phone": "+1 212 555 0100",
+}
 TEAMS = {
     "Service Desk": "First answer to every ticket.",
     "Network Operations": "Offices, links and the VPN.",
@@ -70,4 +87,11 @@ def _person(name: str, department: str, role: str, number: int) -> dict[str, Any
         "role": role,
         "locale": locale,
         "timezone": timezone,
+        "job_title": f"Head of {department}" if role == roles.MANAGER else _TITLES[department],
+        "employee_number": str(1001 + number),
+        "location": timezone.partition("/")[2].replace("_", " "),
+        # These ranges are set aside for fiction.
+        "phone": f"+1 212 555 01{number + 1:02}",
+        "mobile": f"+44 7700 900{number:03}" if number % 3 else "",
+        "vip": role == roles.MANAGER and department == "Finance",
     }

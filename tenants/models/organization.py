@@ -32,6 +32,10 @@ class Organization(ScopedModel):
     scim_may_grant_admin = models.BooleanField(default=False)
     # A browser session ends after this long without a request. Null means no such limit.
     idle_minutes = models.PositiveSmallIntegerField(null=True, blank=True)
+    # Whether people with a start date must wait for it before they first sign in.
+    hold_until_start = models.BooleanField(default=True)
+    # The names of the fields that people may not edit about themselves.
+    locked_fields = models.JSONField(default=list, blank=True)
     # Credentials store this number and work only while it matches. Suspension raises it, which ends them all.
     access_epoch = models.PositiveIntegerField(default=0)
     created_at = models.DateTimeField(default=timezone.now)

@@ -36,6 +36,7 @@ def _clean_idle_minutes(value: object) -> int | None:
     raise ValueError(f"Must be a whole number from 1 to {MAX_IDLE_MINUTES}, or left unset for no limit.")
 
 
+# Features add their own.
 SETTING_CLEANERS: dict[str, Cleaner] = {
     "name": clean_required_text,
     "default_locale": clean_locale,
@@ -43,6 +44,7 @@ SETTING_CLEANERS: dict[str, Cleaner] = {
     "mfa_required": partial(clean_choice, choices={value: value for value in Organization.MfaPolicy.values}),
     "scim_may_grant_admin": clean_flag,
     "idle_minutes": _clean_idle_minutes,
+    "hold_until_start": clean_flag,
 }
 
 

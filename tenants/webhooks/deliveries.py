@@ -35,8 +35,7 @@ def columns_for(event: Mapping[str, Any], target: Any) -> dict[str, Any]:
     """A delivery's columns. The body is built now, so it shows the state at the event however late it is sent."""
     subject, actor_id = target.summary(), event["actor_id"]
     if event["type"].startswith("user."):
-        # A retry arrives after later events, and timestamps are whole seconds.
-        subject["version"] = target.version
+        subject |= target.for_event(event["type"])
     data = {
         **subject,
         **{name: value for name, value in event["details"].items() if name not in subject},

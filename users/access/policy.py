@@ -49,7 +49,7 @@ BASIC_ROLES = (roles.AGENT, roles.VIEWER, roles.USER)
 _GRANTED_BY_ADMINS = tuple(role for role in roles.ROLES if role != roles.SUPER_ADMIN)
 
 _ON_SELF = {Action.READ, Action.EDIT_PROFILE, Action.MANAGE_SESSIONS, Action.EXPORT}
-_BY_SERVICE = {Action.EDIT_PROFILE, Action.DEACTIVATE, Action.INVITE}
+_BY_SERVICE = {Action.EDIT_PROFILE, Action.EDIT_RECORD, Action.DEACTIVATE, Action.INVITE}
 _BY_DIRECTORY = {
     Action.EDIT_PROFILE,
     Action.EDIT_RECORD,
@@ -124,8 +124,14 @@ def require_grant(actor: Actor, role: str) -> None:
 
 
 def edits_records(actor: Actor) -> bool:
-    """Whether they may give a new user the fields that need Action.EDIT_RECORD."""
-    return actor.may(ADMINISTER) or is_directory(actor)
+    """Whether they may create users, with the fields that need Action.EDIT_RECORD too."""
+    return actor.may("users:write") or is_directory(actor)
+
+
+def is_locked(actor: Actor, target: User, field_name: str) -> bool:
+    """Whether the organization keeps people from editing this about themselves. It does not bind admins."""
+    is_own = target.id == actor.user_id and not actor.may(ADMINISTER)
+    return is_own and field_name in target.organization.locked_fields
 
 
 def administers_teams(actor: Actor) -> bool:

@@ -5,10 +5,11 @@ from tenants.webhooks import services as webhooks
 from users import hooks
 from users.attention import (
     departures,
+    dependants,
     duplicates,  # noqa: F401 - It registers its choices.
     leftovers,
 )
-from users.attention.services import DISMISS, choice, leave_as_it_is
+from users.attention.services import DISMISS, choice, leave_as_it_is, withdraw
 from users.models import User
 from users.models.attention import AttentionItem
 from users.people.services import invitations, lifecycle
@@ -16,6 +17,13 @@ from users.privacy.records import may_see_plans, records
 
 hooks.free_text[AttentionItem] = hooks.FreeText(("message", "data"))
 hooks.revoke.register()(departures.follow)
+hooks.revoke.register()(dependants.follow)
+
+
+@hooks.hand_over.register()
+def _handed_over(actor: Actor, leaver: User, successor: User) -> None:
+    withdraw(leaver.organization_id, [leaver], [dependants.KIND])
+
 
 # One click never shuts people out of single sign-on or keeps a leaver in, so those two kinds have only this choice.
 for _kind in leftovers.KINDS:

@@ -19,13 +19,27 @@ from tenants.models import AuditEvent, Webhook
 from users import roles
 from users.console.pages import PAGE_SIZE, show
 from users.console.visitor import actor_of
-from users.models import ApiKey, Team, User
+from users.models import ApiKey, CustomField, Team, User
 from users.templatetags.admin_ui import moment, role_label
 
 LATEST_SHOWN = 6
 
-_SPELLINGS = {"mfa": "MFA", "api": "API", "sso": "SSO", "scim": "SCIM", "url": "URL", "id": "ID"}
-_KINDS = {"team": "A deleted team", "whk": "A deleted webhook", "bat": "Batch", "key": "API key"}
+_SPELLINGS = {
+    "mfa": "MFA",
+    "api": "API",
+    "sso": "SSO",
+    "scim": "SCIM",
+    "url": "URL",
+    "id": "ID",
+    "vip": "VIP",
+}
+_KINDS = {
+    "team": "A deleted team",
+    "whk": "A deleted webhook",
+    "bat": "Batch",
+    "key": "API key",
+    "fld": "A deleted field",
+}
 _TONES = {
     "bad": ("failed", "locked_out", "reused", "refused", "blocked", "erased"),
     "warn": ("deactivated", "suspended", "deleted", "revoked", "removed", "reset", "disabled"),
@@ -170,6 +184,7 @@ def _look_up(actor: Actor, public_ids: set[str]) -> dict[str, Mention]:
         (User, "users_user_change"),
         (Team, "users_team_change"),
         (ApiKey, ""),
+        (CustomField, ""),
         (Webhook, "webhook"),
     ]
     for model, url_name in kinds:

@@ -1,12 +1,13 @@
+from collections.abc import Sequence
 from typing import Any
 
 from tenants.actor import Actor
 from users import hooks
 from users.attention import services as attention
-from users.feeds import answers
+from users.feeds import answers, managers
 from users.feeds.rules import ADMIN_ROLE, SAME_PERSON, STILL_ACTIVE
 from users.models import User
-from users.models.feed import FeedRecord, OtherAddress
+from users.models.feed import AwaitedManager, FeedRecord, OtherAddress
 from users.models.offboarding import Dismissal
 from users.privacy.records import records
 
@@ -31,6 +32,27 @@ def _withdraw_questions(organization_id: str, edits: hooks.Edits) -> None:
     )
 
 
+@hooks.arrived.register()
+def _welcome_managers(actor: Actor, users: Sequence[User]) -> None:
+    managers.welcome(
+        actor, {name: user for user in users for name in (user.email, user.employee_number) if name}
+    )
+
+
+@hooks.revoke.register(AwaitedManager)
+def _stop_waiting(organization_id: str, edits: hooks.Edits) -> None:
+    """A later word on someone's manager replaces the one that was waiting."""
+    managers.forget(organization_id, [user for user, differences, _ in edits if "manager_id" in differences])
+
+
+@hooks.erase.register(AwaitedManager)
+def _forget_awaited_managers(actor: Actor, user: User) -> None:
+    managers.forget(user.organization_id, [user])
+    AwaitedManager.objects.within(user.organization_id).filter(
+        named__in=[user.email, user.employee_number]
+    ).delete()
+
+
 @hooks.release_address.register()
 def _withdraw_questions_about_the_address(user: User) -> None:
     attention.withdraw(user.organization_id, [user], [STILL_ACTIVE, SAME_PERSON])
@@ -40,12 +62,15 @@ def _withdraw_questions_about_the_address(user: User) -> None:
 def _forget_the_earlier_holder(actor: Actor, user: User) -> None:
     attention.withdraw(user.organization_id, [user], [SAME_PERSON, ADMIN_ROLE])
     hooks.rows_of(user, OtherAddress).filter(is_former=False).delete()
+    managers.forget(user.organization_id, [user])
 
 
 @hooks.export("feeds", FeedRecord, about="What each feed last said about them.")
 def _feeds(actor: Actor, user: User) -> list[dict[str, Any]]:
     return list(
-        hooks.rows_of(user, FeedRecord).order_by("feed").values("feed", "status", "given_name", "role")
+        hooks.rows_of(user, FeedRecord)
+        .order_by("feed")
+        .values("feed", "status", "given_name", "role", "employee_number")
     )
 
 
@@ -57,3 +82,13 @@ def _other_addresses(actor: Actor, user: User) -> list[dict[str, Any]]:
 @hooks.export("dismissals", Dismissal, about="The decisions that keep them out.")
 def _dismissals(actor: Actor, user: User) -> list[dict[str, Any]]:
     return records(hooks.rows_of(user, Dismissal).filter(lifted_by=None), "status", "feed", "created_at")
+
+
+@hooks.export(
+    "awaited_manager",
+    AwaitedManager,
+    shape="optional object",
+    about="One whom a feed named before they arrived.",
+)
+def _awaited_manager(actor: Actor, user: User) -> dict[str, Any] | None:
+    return hooks.rows_of(user, AwaitedManager).values("named").first()

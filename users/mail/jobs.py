@@ -1,5 +1,5 @@
 from collections.abc import Mapping
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 from email.utils import make_msgid
 from smtplib import SMTPDataError, SMTPRecipientsRefused
 from typing import Any
@@ -8,6 +8,7 @@ from urllib.parse import urlsplit
 from django.conf import settings
 from django.core.mail import EmailMultiAlternatives
 from django.db import transaction
+from django.db.models import Q
 from django.template.loader import render_to_string
 from django.urls import reverse
 from django.utils import timezone
@@ -16,6 +17,7 @@ from tenants.actor import Actor, Source
 from tenants.audit import services as audit
 from tenants.jobs import outbox
 from tenants.models import OutboxItem
+from users.access import starting
 from users.access.sso_requirement import is_sso_only
 from users.mail import links
 from users.mail.domains import ascii_domain
@@ -71,9 +73,13 @@ def _deliver_link(item: OutboxItem) -> None:
     link = row.filter(NOT_ENDED).select_related("user__organization").first()
     if link is None:
         return
+    user = link.user
+    if link.is_invitation and starting.is_held(user):
+        start = datetime.fromisoformat(user.start_date).replace(tzinfo=UTC)
+        row.update(is_waiting=True, expires_at=start + link.lifetime)
+        return
     # The link's lifetime starts now, so that a mail held up by an outage does not arrive already expired.
     row.update(expires_at=timezone.now() + link.lifetime)
-    user = link.user
     if is_sso_only(user):
         template, url = "use_single_sign_on", _sign_in_url(user)
     elif link.is_invitation and user.has_usable_password():
@@ -112,7 +118,22 @@ def _send(template: str, user: User, to: str, url: str, more: Mapping[str, Any])
     message.send()
 
 
+@outbox.periodic(every=timedelta(minutes=1))
+def _release_invitations() -> None:
+    """The date or the setting may have changed, so each is looked at again and not simply queued for its day."""
+    waiting = AccountLink.objects.across_organizations().filter(is_waiting=True)
+    # It is already tomorrow in some time zones.
+    tomorrow = (timezone.now() + timedelta(days=1)).date().isoformat()
+    near = waiting.filter(Q(user__start_date__lte=tomorrow) | Q(organization__hold_until_start=False))
+    for link in near.select_related("user__organization"):
+        if not starting.is_held(link.user):
+            with transaction.atomic():
+                if waiting.filter(pk=link.pk).update(is_waiting=False):
+                    payload = {"link": str(link.id)}
+                    outbox.enqueue(INVITATION_KIND, link.organization_id, payload, subject_id=link.user_id)
+
+
 @outbox.periodic(every=timedelta(hours=1))
 def forget_expired_links() -> None:
     cutoff = timezone.now() - KEEP_EXPIRED_LINKS
-    AccountLink.objects.across_organizations().filter(expires_at__lt=cutoff).delete()
+    AccountLink.objects.across_organizations().filter(expires_at__lt=cutoff, is_waiting=False).delete()

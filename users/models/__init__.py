@@ -1,6 +1,7 @@
 from users.models import attention, batch, feed, mfa, offboarding, scim, sso
 from users.models.count import UserCount
 from users.models.credential import ApiKey, Credential, Session
+from users.models.custom_field import CustomField
 from users.models.link import AccountLink
 from users.models.sign_in import KnownAddress, NetworkFailures, SignInFailures, SigningKey
 from users.models.team import Membership, Team
@@ -10,6 +11,7 @@ __all__ = [
     "AccountLink",
     "ApiKey",
     "Credential",
+    "CustomField",
     "KnownAddress",
     "Membership",
     "NetworkFailures",

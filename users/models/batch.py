@@ -99,3 +99,17 @@ class BatchRow(Owned):
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["batch", "position"], name="batch_position_once")]
+
+
+class ColumnChoices(Owned):
+    """How the files of one named source were last read, so that its options need be given only once."""
+
+    source = models.CharField(max_length=64)
+    # A source's imports and its leaver files have different columns.
+    kind = models.CharField(max_length=16, choices=Batch.Kind)
+    options = models.JSONField(default=dict)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["organization", "source", "kind"], name="column_choices_once")
+        ]

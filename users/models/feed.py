@@ -29,6 +29,8 @@ class FeedRecord(Owned):
     expects_new_id = models.BooleanField(default=False)
     # Made by the upgrade from release 1, which did not record what files said. It stands for every file.
     is_assumed = models.BooleanField(default=False)
+    # The feed's own id for them, if it is a file.
+    employee_number = models.CharField(max_length=64, blank=True)
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["user", "feed"], name="feed_record_once")]
@@ -46,3 +48,16 @@ class OtherAddress(Owned):
 
     class Meta:
         indexes = [models.Index(fields=["organization", "email"], name="other_address_lookup")]
+
+
+class AwaitedManager(Owned):
+    """A feed has named this person's manager, who is not here yet."""
+
+    organization = unchecked_owner()
+    user = unchecked_user()
+    # An address, an employee number or a provider's id.
+    named = BytewiseCharField(max_length=255)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["user"], name="one_awaited_manager_each")]
+        indexes = [models.Index(fields=["organization", "named"], name="awaited_manager_lookup")]

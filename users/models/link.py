@@ -20,9 +20,14 @@ class AccountLink(Credential):
     purpose = models.CharField(max_length=16, choices=Purpose)
     # Null if the person asked for it, or a command sent it.
     sent_by = models.UUIDField(null=True)
+    # An invitation that is mailed on the person's start date.
+    is_waiting = models.BooleanField(default=False)
 
     class Meta:
-        indexes = [models.Index(fields=["organization", "purpose"], name="link_by_purpose")]
+        indexes = [
+            models.Index(fields=["organization", "purpose"], name="link_by_purpose"),
+            models.Index(fields=["user"], condition=models.Q(is_waiting=True), name="link_waiting"),
+        ]
 
     @property
     def is_invitation(self) -> bool:

@@ -1,6 +1,7 @@
 import re
 from collections.abc import Collection, Iterable
 from datetime import UTC, datetime
+from functools import cache
 from typing import Any, ClassVar, NoReturn, Self
 
 from django.contrib.auth import get_backends
@@ -18,12 +19,14 @@ from tenants.db.fields import BytewiseCharField
 from tenants.db.internals import stored_instance
 from tenants.db.scoping import ScopedManager
 from tenants.models import OwnedResource
-from users import roles
+from users import phones, roles
 from users.text import caseless, fold, pair_codes, shown_name
 
 # People who never signed in sort before everyone else, on both databases.
 LAST_LOGIN_ORDER = Coalesce("last_login_at", Value(datetime(1970, 1, 1, tzinfo=UTC)))
 NO_PASSWORD = "!"
+# In changes, files and filters, an organization's own field is named by this and its key.
+CUSTOM = "custom."
 # Thai, Lao, Tibetan, Burmese, Khmer, Chinese, Japanese and Korean.
 _UNSPACED = re.compile(
     r"[\u0e00-\u109f\u1780-\u17ff\u3005-\u9fff\uac00-\ud7af\uf900-\ufaff\U00020000-\U0003ffff]+"
@@ -69,6 +72,15 @@ class _Absent:
         raise AttributeError
 
 
+def given(column: str, **lookups: Any) -> Q:
+    """A condition on a column whose index leaves out empty values. SQLite uses that only if the query says so too."""
+    return Q(**{f"{column}__{lookup}": value for lookup, value in {**lookups, "gt": ""}.items()})
+
+
+def _where_given(name: str, column: str, *more: str) -> models.Index:
+    return models.Index(fields=["organization", column, *more], condition=given(column), name=name)
+
+
 class User(OwnedResource, AbstractBaseUser):
     class Status(models.TextChoices):
         ACTIVE = roles.ACTIVE
@@ -98,11 +110,42 @@ class User(OwnedResource, AbstractBaseUser):
     timezone = models.CharField(max_length=64)
     avatar_url = models.CharField(max_length=2048, blank=True)
 
+    job_title = models.CharField(max_length=255, blank=True)
+    employee_number = BytewiseCharField(max_length=64, blank=True)
+    # The id as clients write it. As text it is audited, undone and exported like any other field.
+    manager_id = BytewiseCharField(max_length=40, blank=True)
+    phone = models.CharField(max_length=64, blank=True)
+    mobile = models.CharField(max_length=64, blank=True)
+    location = models.CharField(max_length=150, blank=True)
+    company = models.CharField(max_length=150, blank=True)
+    cost_center = models.CharField(max_length=150, blank=True)
+    vip = models.BooleanField(default=False)
+    # An ISO date, which sorts and compares as text.
+    start_date = BytewiseCharField(max_length=10, blank=True)
+    # The values of the organization's own fields, by key. Empty ones are left out.
+    custom = models.JSONField(default=dict, blank=True)
+
     # Computed by derived_columns(), from these fields.
-    DERIVED_FROM = frozenset({"email", "first_name", "last_name", "display_name", "department"})
+    DERIVED_FROM = frozenset(
+        {
+            "email",
+            "first_name",
+            "last_name",
+            "display_name",
+            "department",
+            "location",
+            "company",
+            "phone",
+            "mobile",
+        }
+    )
     search_text = models.TextField(blank=True)
     sort_name = BytewiseCharField(max_length=100, blank=True)
     department_key = BytewiseCharField(max_length=450, blank=True)
+    location_key = BytewiseCharField(max_length=450, blank=True)
+    company_key = BytewiseCharField(max_length=450, blank=True)
+    phone_key = BytewiseCharField(max_length=20, blank=True)
+    mobile_key = BytewiseCharField(max_length=20, blank=True)
 
     version = models.PositiveIntegerField(default=1)
     # Credentials store this number and work only while it matches, so raising it ends them all.
@@ -145,6 +188,13 @@ class User(OwnedResource, AbstractBaseUser):
                 condition=Q(status=roles.ACTIVE) & ~Q(role=roles.API_SERVICE),
                 name="user_dormancy",
             ),
+            _where_given("user_by_number", "employee_number"),
+            _where_given("user_by_phone", "phone_key"),
+            _where_given("user_by_mobile", "mobile_key"),
+            _where_given("user_by_manager", "manager_id", "created_at"),
+            _where_given("user_by_location", "location_key", "created_at"),
+            _where_given("user_by_company", "company_key", "created_at"),
+            models.Index(fields=["organization", "created_at", "id"], condition=Q(vip=True), name="user_vip"),
         ]
 
     def __str__(self) -> str:
@@ -223,6 +273,23 @@ class User(OwnedResource, AbstractBaseUser):
             "department": self.department or None,
         }
 
+    def for_event(self, event_type: str) -> dict[str, Any]:
+        """What a webhook's `data` has besides the summary."""
+        # A retry arrives after later events, and timestamps are whole seconds.
+        more = {"version": self.version, "details": self.details()}
+        return more | {"manager_id": self.manager_id or None} if event_type == "user.deactivated" else more
+
+    def details(self) -> dict[str, Any]:
+        """The fields that the API's reference does not have."""
+        values = {name: getattr(self, name) for name in _detail_names()}
+        return {name: None if value == "" else value for name, value in values.items()}
+
+    def value_of(self, name: str) -> Any:
+        """By the name that changes use, which may be `role` or `custom.KEY`."""
+        if name.startswith(CUSTOM):
+            return self.custom.get(name.removeprefix(CUSTOM), "")
+        return self.role_id if name == "role" else getattr(self, name)
+
     def derived_columns(self) -> dict[str, str]:
         words = fold(f"{self.display_name} {self.first_name} {self.last_name} {self.email}").split()
         words += _joined(self.display_name) + _joined(f"{self.first_name} {self.last_name}")
@@ -231,7 +298,17 @@ class User(OwnedResource, AbstractBaseUser):
             "search_text": text if text.isascii() else f"{text} {pair_codes(words)}",
             "sort_name": fold(self.name)[:100],
             "department_key": caseless(self.department),
+            "location_key": self.location and caseless(self.location),
+            "company_key": self.company and caseless(self.company),
+            "phone_key": self.phone and phones.key(self.phone),
+            "mobile_key": self.mobile and phones.key(self.mobile),
         }
+
+
+@cache
+def _detail_names() -> tuple[str, ...]:
+    # The registry of fields stands above the models.
+    return import_string("users.people.fields.DETAILS")
 
 
 def _joined(name: str) -> list[str]:

@@ -17,6 +17,7 @@ from tenants.db.paging import Order
 from tenants.models import Organization
 from tenants.organizations.queries import get_organization, organizations
 from tenants.organizations.services import MANAGE, MAX_IDLE_MINUTES, configure_organization
+from users.access.actions import Action
 from users.console import current_organization, events
 from users.console.fields import time_zone_choices
 from users.console.lists import Filters, ServiceAdmin, search_field
@@ -24,6 +25,8 @@ from users.console.pages import done, form_page, posted, show, submit
 from users.console.site import MenuEntry, site
 from users.console.visitor import actor_of
 from users.organizations import services
+from users.people import custom
+from users.people.fields import FIELDS
 from users.people.listing import organization_size
 from users.templatetags import admin_ui
 from users.text import fold
@@ -60,6 +63,21 @@ class SettingsForm(DefaultsForm):
         max_value=MAX_IDLE_MINUTES,
         help_text="Minutes without opening a page. Leave it empty to let a session last its 12 hours.",
     )
+    hold_until_start = forms.BooleanField(
+        label="Newcomers wait for their start date",
+        required=False,
+        help_text="Someone who has not signed in yet cannot do so before that day, and their invitation waits.",
+    )
+    locked_fields = forms.MultipleChoiceField(
+        label="What people may not edit about themselves", required=False, widget=forms.CheckboxSelectMultiple
+    )
+
+    def offer_fields(self, organization: Organization) -> None:
+        entries = [*FIELDS, *custom.fields_of(organization).values()]
+        field: Any = self.fields["locked_fields"]
+        field.choices = [
+            (each.name, each.shown_label) for each in entries if each.right is Action.EDIT_PROFILE
+        ]
 
 
 class FoundingForm(DefaultsForm):
@@ -175,6 +193,7 @@ def settings(request: HttpRequest) -> HttpResponse:
 
 def _settings_page(request: HttpRequest, organization: Organization, title: str) -> HttpResponse:
     form = SettingsForm(posted(request), initial=vars(organization))
+    form.offer_fields(organization)
 
     def save(values: dict[str, Any]) -> HttpResponse:
         configure_organization(actor=actor_of(request), organization_id=organization.id, values=values)

@@ -25,6 +25,8 @@ class OrganizationShape(serializers.Serializer):
     mfa_required = serializers.ChoiceField(Organization.MfaPolicy.values)
     scim_may_grant_admin = serializers.BooleanField()
     idle_minutes = serializers.IntegerField(allow_null=True)
+    hold_until_start = serializers.BooleanField()
+    locked_fields = serializers.ListField(child=serializers.CharField())
     created_at = Time()
     updated_at = Time()
 
@@ -39,6 +41,10 @@ class OrganizationSettings(Edit):
     scim_may_grant_admin = Flag(required=False)
     idle_minutes = serializers.IntegerField(
         required=False, allow_null=True, help_text="Ends a browser session that is unused for this long."
+    )
+    hold_until_start = Flag(required=False, help_text="Newcomers cannot sign in before their start_date.")
+    locked_fields = serializers.ListField(
+        child=Text(), required=False, help_text="Fields that people may not edit about themselves."
     )
 
 

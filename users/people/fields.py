@@ -3,14 +3,38 @@
 An entry that gives only a name is a line of text that admins and feeds edit, and that is exported and erased.
 """
 
+import re
 from dataclasses import dataclass
+from enum import StrEnum
 from functools import partial
+from typing import Any
 
-from tenants.values import Cleaner, clean_locale, clean_text, clean_timezone
+from tenants.values import Cleaner, clean_flag, clean_locale, clean_text, clean_timezone
 from users.access.actions import Action
-from users.people.values import clean_avatar_url, clean_email, clean_role, clean_status
+from users.people.values import (
+    clean_avatar_url,
+    clean_date,
+    clean_email,
+    clean_employee_number,
+    clean_phone,
+    clean_role,
+    clean_status,
+    clean_user_id,
+)
 
 SCIM_ENTERPRISE = "urn:ietf:params:scim:schemas:extension:enterprise:2.0:User"
+
+_NUMBER = re.compile(r"[-+]?[0-9]{1,30}(\.[0-9]{1,30})?([eE][-+]?[0-9]{1,2})?")
+_FLAGS = {"true": True, "1": True, "false": False, "0": False}
+
+
+class Kind(StrEnum):
+    TEXT = "text"
+    NUMBER = "number"
+    DATE = "date"
+    BOOLEAN = "boolean"
+    CHOICE = "choice"
+    PERSON = "person"
 
 
 @dataclass(frozen=True)
@@ -39,10 +63,23 @@ class Field:
     autocomplete: str = ""
     # For the OpenAPI document.
     api_hint: str = ""
+    kind: Kind = Kind.TEXT
+    choices: tuple[str, ...] = ()
 
     @property
     def clean(self) -> Cleaner:
         return self.cleaner or partial(clean_text, max_length=self.max_length, multiline=self.multiline)
+
+    def from_text(self, text: str) -> Any:
+        """Cleans what was typed in a form or a query string, where a number or a flag is text too."""
+        text = text.strip()
+        if self.kind is Kind.NUMBER and _NUMBER.fullmatch(text):
+            return self.clean(float(text))
+        return self.clean(_FLAGS.get(text.lower(), text) if self.kind is Kind.BOOLEAN else text)
+
+    @property
+    def shown_label(self) -> str:
+        return self.label or self.name.replace("_", " ").capitalize()
 
     @property
     def camel_case(self) -> str:
@@ -52,7 +89,8 @@ class Field:
 
 _OWN = Action.EDIT_PROFILE
 
-FIELDS = (
+# The API's reference has these, and fixes which replies show them.
+_REFERENCE = (
     Field(
         "email",
         Action.CHANGE_EMAIL,
@@ -99,16 +137,39 @@ FIELDS = (
         hint="An http or https link to a photo.",
     ),
 )
+# These show under `details`.
+DETAIL_FIELDS = (
+    Field("job_title"),
+    Field("employee_number", cleaner=clean_employee_number, max_length=64, api_hint="It need not be unique."),
+    Field(
+        "manager_id",
+        cleaner=clean_user_id,
+        max_length=40,
+        kind=Kind.PERSON,
+        label="Manager",
+        api_hint="The id of a user of the same organization.",
+    ),
+    Field("phone", _OWN, clean_phone, 64, autocomplete="work tel"),
+    Field("mobile", _OWN, clean_phone, 64, autocomplete="mobile tel"),
+    Field("location", max_length=150),
+    Field("company", max_length=150),
+    Field("cost_center", max_length=150),
+    Field(
+        "vip", cleaner=lambda value: value is not None and clean_flag(value), kind=Kind.BOOLEAN, label="VIP"
+    ),
+    Field("start_date", cleaner=clean_date, max_length=10, kind=Kind.DATE, api_hint="Such as 2030-01-31."),
+)
+FIELDS = (*_REFERENCE, *DETAIL_FIELDS)
 
 BY_NAME = {field.name: field for field in FIELDS}
 EXPORTED = tuple(field.name for field in FIELDS if field.exported)
-PERSONAL = tuple(field.name for field in FIELDS if field.personal)
-# What only admins and feeds say about someone. Starting afresh clears it.
-DETAILS = tuple(field.name for field in FIELDS if field.right is Action.EDIT_RECORD)
+PERSONAL = (*(field.name for field in FIELDS if field.personal), "custom")
+# Columns. Starting afresh clears them.
+DETAILS = (*(field.name for field in DETAIL_FIELDS), "custom")
 FREE_TEXT = tuple(field.name for field in FIELDS if field.free_text)
 
 EDIT_CLEANERS: dict[str, Cleaner] = {field.name: field.clean for field in FIELDS}
-# What everyone may edit about themselves.
+# What everyone may edit about themselves, unless their organization locks it.
 PROFILE_CLEANERS: dict[str, Cleaner] = {field.name: field.clean for field in FIELDS if field.right is _OWN}
 # The role and the status are not in the list: each has its own routes, rules and events.
 USER_CLEANERS: dict[str, Cleaner] = {**EDIT_CLEANERS, "role": clean_role, "status": clean_status}

@@ -15,8 +15,9 @@ from tenants.db.paging import DEEP_OFFSET, Order, page_after, page_of, page_of_f
 from tenants.db.prepared import PreparedQuery, Slot
 from users import roles
 from users.models import AccountLink, User, UserCount
-from users.models.user import LAST_LOGIN_ORDER
+from users.models.user import LAST_LOGIN_ORDER, given
 from users.people import queries, searching
+from users.people.detail_filters import with_custom, with_phone
 from users.people.queries import require_list, users
 from users.people.twins import everyone_at
 from users.text import caseless
@@ -53,10 +54,20 @@ class Criteria:
     email: str | None = None
     team: UUID | None = None
     updated_since: datetime | None = None
+    employee_number: str | None = None
+    manager_id: str | None = None
+    location: str | None = None
+    company: str | None = None
+    vip: bool | None = None
+    phone: str | None = None
+    # Keys of the organization's own fields, each with a value.
+    custom: tuple[tuple[str, Any], ...] = ()
 
     @property
     def has_stored_count(self) -> bool:
-        return not (self.search or self.email or self.team or self.updated_since)
+        details = self.employee_number or self.manager_id or self.location or self.company or self.phone
+        others = self.search or self.email or self.team or self.updated_since or self.custom
+        return not (details or others) and self.vip is None
 
     is_tallied = has_stored_count  # Its released name.
 
@@ -90,8 +101,8 @@ class _Slice:
 
     def _conditions(self, department_key: Any) -> Q:
         columns = {"role": self.role, "status": self.status, "mfa_enabled": self.mfa_enabled}
-        given = {column: value for column, value in columns.items() if value is not None}
-        return Q(**given, department_key=department_key) if self.by_department else Q(**given)
+        asked = {column: value for column, value in columns.items() if value is not None}
+        return Q(**asked, department_key=department_key) if self.by_department else Q(**asked)
 
 
 _SLOTS = (Slot("organization_id", models.CharField()), Slot("department_key", models.CharField()))
@@ -124,7 +135,24 @@ def matching(actor: Actor, criteria: Criteria) -> QuerySet[User]:
         rows = rows.filter(memberships__team=criteria.team)
     if criteria.updated_since:
         rows = rows.filter(updated_at__gte=criteria.updated_since)
+    rows = _with_details(actor, rows, criteria)
     return search(actor, rows, criteria.search) if criteria.search else rows
+
+
+def _with_details(actor: Actor, rows: QuerySet[User], criteria: Criteria) -> QuerySet[User]:
+    for column, value in (
+        ("employee_number", criteria.employee_number),
+        ("manager_id", criteria.manager_id),
+        ("location_key", criteria.location and caseless(criteria.location)),
+        ("company_key", criteria.company and caseless(criteria.company)),
+    ):
+        if value:
+            rows = rows.filter(given(column, exact=value))
+    if criteria.vip is not None:
+        rows = rows.filter(vip=criteria.vip)
+    for key, value in criteria.custom:
+        rows = with_custom(rows, key, value)
+    return with_phone(rows, criteria.phone, actor.organization) if criteria.phone else rows
 
 
 def search(actor: Actor, rows: QuerySet[User], text: str) -> QuerySet[User]:
@@ -143,8 +171,10 @@ def count(actor: Actor, criteria: Criteria) -> int:
     require_list(actor)
     if criteria.has_stored_count:
         return _stored_count(actor.organization_id, criteria)
+    part, values = _Slice.of(criteria), _slot_values(actor.organization_id, criteria)
+    if criteria.vip is False and replace(criteria, vip=None).has_stored_count:
+        return _all_but(part.counts(**values), part.users(**values).filter(vip=True))
     if criteria.search and replace(criteria, search=None).has_stored_count and _uses_indexes(actor):
-        part, values = _Slice.of(criteria), _slot_values(actor.organization_id, criteria)
         if (misses := searching.few_misses(part.users(**values), criteria.search)) is not None:
             return _all_but(part.counts(**values), misses)
     return matching(actor, criteria).count()

@@ -68,14 +68,16 @@ def lock_users(actor: Actor, user_ids: Iterable[UUID]) -> list[User]:
     return [user for chunk in chunks(sorted(user_ids)) for user in rows.filter(id__among=chunk)]
 
 
-def get_successor(organization_id: str, user_id: UserId, *, leaver_id: UUID | None = None) -> User:
-    """The person named in `reassign_to`."""
+def get_successor(
+    organization_id: str, user_id: UserId, *, leaver_id: UUID | None = None, field: str = "reassign_to"
+) -> User:
+    """The person who takes over. A refusal names `field`."""
     candidates = User.objects.within(organization_id).filter(status=roles.ACTIVE)
     successor = candidates.filter(pk__in=filter(None, [read_id("usr", user_id)])).first()
     if successor is None:
-        raise Invalid.field("reassign_to", "Must be the id of an active user of this organization.")
+        raise Invalid.field(field, "Must be the id of an active user of this organization.")
     if successor.id == leaver_id:
-        raise Invalid.field("reassign_to", "Must be someone other than the person who is leaving.")
+        raise Invalid.field(field, "Must be someone other than the person who is leaving.")
     return successor
 
 

@@ -3,10 +3,12 @@
 import re
 import unicodedata
 from contextlib import suppress
+from datetime import date
 from functools import lru_cache
 from urllib.parse import urlsplit
 from uuid import UUID
 
+from tenants.ids import read_id
 from tenants.values import (
     clean_choice,
     clean_required_text,
@@ -26,6 +28,7 @@ _INVISIBLE = re.compile(
 )
 _DOTTED_I = re.compile(r"i\u0307+")
 _FINAL_SIGMA = re.compile(r"(?<=[^\W\d_])σ(?![^\W\d_])")
+_ISO_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
 _STATUS_SPELLINGS = {status: status for status in STATUSES}
 
 # The .invalid domain is reserved, so no mail can reach it.
@@ -155,3 +158,40 @@ def clean_reason(value: object) -> str:
 
 def placeholder_email(label: str, unique: UUID) -> str:
     return f"{label}-{unique.hex}{PLACEHOLDER_SUFFIX}"
+
+
+def clean_phone(value: object) -> str:
+    """Kept as it was typed, since an extension or an internal number has no standard form."""
+    if (text := clean_text(value, 64)) and not any(map(str.isdecimal, text)):
+        raise ValueError("Must be a phone number.")
+    return text
+
+
+def clean_employee_number(value: object) -> str:
+    return clean_text(str(value) if type(value) is int else value, 64)
+
+
+def clean_user_id(value: object) -> str:
+    if value in (None, ""):
+        return ""
+    if user_id := read_id("usr", value):
+        return f"usr_{user_id}"
+    raise ValueError("Must be the id of a user of this organization.")
+
+
+def clean_date(value: object) -> str:
+    if not (text := clean_text(value)):
+        return ""
+    with suppress(ValueError):
+        if _ISO_DATE.fullmatch(text) and 1900 <= date.fromisoformat(text).year <= 9000:
+            return text
+    raise ValueError("Must be a date such as 2030-01-31, between the years 1900 and 9000.")
+
+
+def clean_number(value: object) -> int | float | str:
+    """Within these bounds, JSON gives back the same number from both databases, as the audit log's seal needs."""
+    if value in (None, ""):
+        return ""
+    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 10**15:
+        raise ValueError("Must be a number with at most 15 digits before the point.")
+    return int(value) if value == int(value) else value

@@ -26,15 +26,15 @@ class Identifiers:
         if isinstance(value, list):
             for each in value:
                 self.collect(each, key)
-        elif isinstance(value, dict) and key != "manager":
+        elif isinstance(value, dict) and key not in ("manager", "custom"):
             for name, inner in value.items():
                 self.collect(inner, key if name in ("old", "new", "value") else _inside(key, name))
         elif isinstance(value, str) and (text := value.strip()):
             if key in ("emails", "userName") and "@" in text:
                 self.emails.add(text)
-            elif key in ("userName", "externalId", "employeeNumber", "ims"):
+            elif key in ("userName", "externalId", "employeeNumber", "employee_number", "ims"):
                 self.ids.add(text)
-            elif key == "phoneNumbers":
+            elif key in ("phoneNumbers", "phone", "mobile"):
                 self.phones.add(text)
             elif key in ("addresses.formatted", "addresses.streetAddress"):
                 self.places.add(text)

@@ -11,6 +11,8 @@ from users.models import Team, User, UserCount
 from users.models.feed import OtherAddress
 from users.models.scim import ScimUser, ScimValue
 from users.models.sso import SsoIdentity
+from users.models.user import given
+from users.people.detail_filters import with_phone
 from users.people.fields import SCIM_ENTERPRISE
 from users.people.values import respell, spellings
 from users.privacy.identifiers import Identifiers, phone_digits
@@ -44,6 +46,7 @@ def aliases_of(user: User) -> Aliases:
 def identifiers_of(user: User) -> Identifiers:
     """What providers have sent that is theirs alone: not a desk phone that someone else also has."""
     found, organization_id = Identifiers(), user.organization_id
+    found.collect(user.details())
     for link in ScimUser.objects.within(organization_id).filter(user=user):
         found.collect({**link.document, "userName": link.user_name, "externalId": link.external_id})
     for changes, details in _history(user).filter(type__startswith="user.").values_list("changes", "details"):
@@ -72,6 +75,11 @@ def identifiers_of(user: User) -> Identifiers:
         }
         texts -= {text for text in texts if caseless(text) in shared}
     found.ids -= set(links.filter(external_id__in=found.ids).values_list("external_id", flat=True))
+    numbered = _others(user).filter(given("employee_number", among=list(found.ids)))
+    found.ids -= set(numbered.values_list("employee_number", flat=True))
+    found.phones -= {
+        phone for phone in found.phones if with_phone(_others(user), phone, user.organization).exists()
+    }
     for phone in list(found.phones):
         digits = phone_digits(phone)
         alike = values.filter(path="phoneNumbers.value", value__contains=digits[-2:])

@@ -1,13 +1,14 @@
 from collections.abc import Sequence
 from uuid import UUID
 
-from django.db.models import Count, QuerySet
+from django.db.models import Count, Exists, OuterRef, QuerySet
 
 from tenants.actor import Actor
 from tenants.db.scoping import one
 from tenants.ids import parse_id
+from users import roles
 from users.access import policy
-from users.models import Membership, Team
+from users.models import Membership, Team, User
 
 TeamId = UUID | str
 
@@ -41,3 +42,13 @@ def member_counts(actor: Actor, some_teams: Sequence[Team]) -> dict[UUID, int]:
 def _require_read(actor: Actor) -> None:
     if not policy.is_directory(actor):
         actor.require("teams:read")
+
+
+def led_alone(organization_id: str, users: Sequence[User]) -> QuerySet[Membership]:
+    """Where these people lead a team in which no other lead would stay."""
+    leads = Membership.objects.within_by_own_key(organization_id).filter(is_lead=True)
+    ids = [user.id for user in users]
+    staying = (
+        leads.filter(team=OuterRef("team")).exclude(user__status=roles.INACTIVE).exclude(user__among=ids)
+    )
+    return leads.filter(~Exists(staying), user__among=ids)

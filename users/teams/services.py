@@ -15,7 +15,7 @@ from tenants.values import Cleaner, clean_fields, clean_required_text, clean_tex
 from users.access import policy
 from users.models import Membership, Team, User
 from users.people.queries import UserId
-from users.teams.queries import TeamId, get_member, get_team
+from users.teams.queries import TeamId, get_member, get_team, led_alone
 from users.text import caseless
 
 _CLEANERS: dict[str, Cleaner] = {
@@ -115,6 +115,13 @@ def remove_member(*, actor: Actor, team_id: TeamId, user_id: UserId) -> None:
 def leave_all_teams(actor: Actor, user: User) -> None:
     for team_id in user.memberships.order_by("team_id").values_list("team_id", flat=True):
         remove_members(actor=actor, team_id=team_id, user_ids=[user.id])
+
+
+def hand_over_teams(actor: Actor, leaver: User, successor: User) -> None:
+    for team_id in (
+        led_alone(leaver.organization_id, [leaver]).order_by("team_id").values_list("team_id", flat=True)
+    ):
+        add_members(actor=actor, team_id=team_id, user_ids=[successor.id], is_lead=True)
 
 
 def touch(team: Team) -> None:

@@ -164,7 +164,7 @@ def user_values(step: Step) -> dict[str, Any]:
 
 
 def value_of(user: User, name: str) -> Any:
-    return user.role_id if name == "role" else getattr(user, name)
+    return user.value_of(name)
 
 
 def offboardings_of(organization_id: str, users: Iterable[User]) -> dict[UUID, dict[str, Any]]:
@@ -197,8 +197,8 @@ def describe_step(step: Step | BatchRow) -> str:
     return step.message
 
 
-def _brief(value: str) -> str:
-    text = " ".join(value.split())
+def _brief(value: object) -> str:
+    text = " ".join(str(value).split())
     return text[:59] + "…" if len(text) > 60 else text or "(empty)"
 
 

@@ -12,7 +12,7 @@ from tenants.audit import services as audit
 from tenants.errors import Conflict, NotFound, Unauthenticated
 from tenants.ids import parse_id
 from tenants.jobs import outbox
-from users.access import leaving
+from users.access import leaving, starting
 from users.access.actions import Action
 from users.credentials import tokens
 from users.credentials.identity import actor_for_session
@@ -47,6 +47,8 @@ def issue_token(*, actor: Actor, user_id: UserId, lifetime: timedelta = tokens.A
         raise Conflict(f"{user.email} is {user.status}, so a token would not work.")
     if leaving.is_overdue(user):
         raise Conflict(f"{user.email} is past their scheduled offboarding, so a token would not work.")
+    if starting.is_held(user):
+        raise Conflict(f"{user.email} may not sign in before their start date, {user.start_date}.")
     if not user.organization.is_active:
         raise Conflict("The organization is suspended, so a token would not work.")
     session = _save_session(actor.origin, user, Session.Kind.API, Session.Method.COMMAND, lifetime)

@@ -20,7 +20,7 @@ from tenants.errors import (
 from tenants.models import Organization
 from tenants.organizations.queries import find_organization, only_organization
 from users import hooks, roles
-from users.access import leaving, policy, sso_requirement
+from users.access import leaving, policy, sso_requirement, starting
 from users.credentials import hashers
 from users.credentials.services import lockout, second_factor, sessions
 from users.models import Session, SignInFailures, User
@@ -102,7 +102,8 @@ def _plain(text: str) -> str:
 
 def _may_use_password(user: User) -> bool:
     is_a_person = user.role_id != roles.API_SERVICE
-    return is_a_person and user.is_active and user.organization.is_active and not leaving.is_overdue(user)
+    is_in = user.is_active and user.organization.is_active
+    return is_a_person and is_in and not (starting.is_held(user) or leaving.is_overdue(user))
 
 
 def _fail(

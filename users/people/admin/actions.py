@@ -7,11 +7,20 @@ from django.http import HttpRequest, HttpResponse
 
 from users import roles
 from users.access.actions import Action
+from users.console.visitor import actor_of
 from users.models import User
-from users.people.admin.forms import LeavingForm, ReasonForm, RoleForm
+from users.people.admin.forms import DeactivationForm, HandoverForm, LeavingForm, ReasonForm, RoleForm
 from users.people.admin.registry import user_action
-from users.people.admin.selection import Users, apply_to_each, ask, ask_if_many, offered_if, performer
-from users.people.services import invitations, lifecycle
+from users.people.admin.selection import (
+    Users,
+    apply_to_each,
+    ask,
+    ask_if_many,
+    offered_if,
+    performer,
+    selected,
+)
+from users.people.services import handover, invitations, lifecycle
 from users.templatetags.admin_ui import role_label
 
 
@@ -66,9 +75,41 @@ def suspend(request: HttpRequest, users: Users) -> HttpResponse:
 )
 def deactivate(request: HttpRequest, users: Users) -> HttpResponse:
     def perform(values: dict[str, Any]) -> None:
-        successor = values["reassign_to"] and values["reassign_to"].id
-        service = partial(lifecycle.deactivate_user, reason=values["reason"], reassign_to=successor)
+        successors = {name: values[name].id for name in ("reassign_to", "hand_over_to") if values.get(name)}
+        service = partial(lifecycle.deactivate_user, reason=values["reason"], **successors)
         apply_to_each(request, users, service, "Deactivated {}.")
 
     text = "For people who have left. Their access ends now; their record stays and can be reactivated."
-    return ask(request, users, "Deactivate", perform, text=text, form_class=LeavingForm, danger=True)
+    warnings = _warnings(request, users)
+    form_class = DeactivationForm if warnings else LeavingForm
+    return ask(
+        request,
+        users,
+        "Deactivate",
+        perform,
+        text=text,
+        form_class=form_class,
+        danger=True,
+        warnings=warnings,
+    )
+
+
+@user_action(
+    "Hand over their people",
+    offered=offered_if(Action.DEACTIVATE, lambda user: handover.warnings(user.organization_id, [user])),
+    order=70,
+)
+def hand_over(request: HttpRequest, users: Users) -> HttpResponse:
+    def perform(values: dict[str, Any]) -> None:
+        service = partial(lifecycle.hand_over_people, hand_over_to=values["hand_over_to"].id)
+        apply_to_each(request, users, service, "Handed over the people of {}.")
+
+    text = "That person becomes the manager of those who report to them, and a lead of the teams that only they lead."
+    warnings = _warnings(request, users)
+    return ask(request, users, "Hand over", perform, text=text, form_class=HandoverForm, warnings=warnings)
+
+
+def _warnings(request: HttpRequest, users: Users) -> list[str]:
+    selection = selected(users)
+    found = handover.warnings(actor_of(request).organization_id, selection)
+    return [f"{user.name} {found[user.id]}." for user in selection if user.id in found]

@@ -56,3 +56,10 @@ class PersonField(ActorField):
             return get_by_email(self.actor, text)
         except NotFound:
             raise forms.ValidationError("Nobody here has that address. Pick someone from the list.") from None
+
+
+class ManagerField(PersonField):
+    """It shows an address, and cleans to the id that is stored."""
+
+    def clean(self, value: Any) -> Any:
+        return user.public_id if (user := super().clean(value)) else ""

@@ -9,6 +9,7 @@ from users.console.lists import Filters, search_field
 from users.models import User
 from users.models.user import LAST_LOGIN_ORDER
 from users.people import listing, queries
+from users.people.admin.fields import PersonField
 from users.people.admin.forms import MAX_CHOICES, own_teams, team_choices
 from users.templatetags.admin_ui import ROLE_LABELS
 
@@ -24,6 +25,7 @@ class UserFilters(Filters):
     status = forms.ChoiceField(required=False, choices=[_ANY, *User.Status.choices])
     department = forms.CharField(required=False, widget=forms.Select)
     team = forms.ChoiceField(required=False)
+    manager = PersonField(label="Reports to", required=False, suggest="everyone")
     mfa = forms.ChoiceField(
         label="Second factor", required=False, choices=[_ANY, ("on", "On"), ("off", "Off")]
     )
@@ -73,4 +75,5 @@ class UserFilters(Filters):
             mfa_enabled={"on": True, "off": False}.get(given["mfa"]),
             search=given["q"] or None,
             team=read_id("team", given["team"]),
+            manager_id=given["manager"] and given["manager"].public_id,
         )

@@ -9,9 +9,10 @@ from users import roles
 from users.access import policy
 from users.console.fields import ActorForm, LinesField
 from users.models import Role, Team
-from users.people.admin.fields import PersonField
-from users.people.fields import BY_NAME
-from users.people.forms import form_fields
+from users.people import custom
+from users.people.admin.fields import ManagerField, PersonField
+from users.people.fields import BY_NAME, Kind
+from users.people.forms import form_fields, offer_held_choices
 from users.templatetags.admin_ui import role_label
 
 # A menu with more entries than this is of no use, and makes the page slow.
@@ -36,13 +37,23 @@ class PersonForm(ActorForm):
     """A form that starts with the fields named in `person_fields`, built from the registry in people/fields.py."""
 
     person_fields: ClassVar[Sequence[str]] = ("first_name", "last_name", "email", "department")
+    takes_custom_fields = False
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        self.fields = form_fields(BY_NAME[name] for name in self.person_fields) | self.fields
+    def __init__(self, actor: Actor, *args: Any, **kwargs: Any) -> None:
+        super().__init__(actor, *args, **kwargs)
+        entries = [BY_NAME[name] for name in self.person_fields]
+        entries += custom.fields_of(actor.organization).values() if self.takes_custom_fields else ()
+        # Long texts go last, where they take the form's whole width.
+        self.fields = form_fields(sorted(entries, key=lambda entry: entry.multiline)) | self.fields
+        for entry in (each for each in entries if each.kind is Kind.PERSON):
+            self.fields[entry.name] = picker = ManagerField(label=entry.shown_label, required=False)
+            picker.actor = actor
+        offer_held_choices(self)
 
 
 class NewUserForm(PersonForm):
+    person_fields = (*PersonForm.person_fields, "job_title", "manager_id", "phone", "start_date")
+
     role = forms.ChoiceField(widget=forms.RadioSelect, initial=roles.USER)
     invite = forms.BooleanField(
         label="Send an invitation",
@@ -56,11 +67,8 @@ class NewUserForm(PersonForm):
 
 
 class ProfileForm(PersonForm):
-    # Long texts go last, where they take the form's whole width.
-    person_fields = sorted(
-        dict.fromkeys([*PersonForm.person_fields, "display_name", "avatar_url", *BY_NAME]),
-        key=lambda name: BY_NAME[name].multiline,
-    )
+    person_fields = list(dict.fromkeys([*PersonForm.person_fields, "display_name", "avatar_url", *BY_NAME]))
+    takes_custom_fields = True
 
     version = forms.IntegerField(required=False, widget=forms.HiddenInput)
 
@@ -70,6 +78,7 @@ class ProfileForm(PersonForm):
 
 class ServiceProfileForm(ProfileForm):
     person_fields = ["email"]
+    takes_custom_fields = False
     display_name = forms.CharField(label="Name", required=False)
     bio = LinesField(label="Purpose", required=False)
 
@@ -94,4 +103,18 @@ class LeavingForm(ReasonForm):
         label="Who takes over",
         required=False,
         help_text="Optional. The ticket system is told to hand their work to this person.",
+    )
+
+
+class HandoverForm(ActorForm):
+    hand_over_to = PersonField(label="Who takes over their people")
+
+
+class DeactivationForm(LeavingForm):
+    """For those on whom others depend."""
+
+    hand_over_to = PersonField(
+        label="Who takes over their people",
+        required=False,
+        help_text="Optional. This person becomes those people's manager, and a lead of those teams.",
     )

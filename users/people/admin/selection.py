@@ -72,7 +72,7 @@ def apply_to_each(request: HttpRequest, users: Users, service: Service, outcome:
 
 
 def _explained(refusal: Refusal) -> str:
-    if "reassign_to" in refusal.details:
+    if refusal.details.keys() & {"reassign_to", "hand_over_to"}:
         return "Whoever takes over must be active, and not among those who are leaving."
     return refusal.message
 

@@ -13,7 +13,7 @@ from tenants.db.paging import Order
 from tenants.errors import Conflict, Invalid, PreconditionFailed
 from tenants.ids import read_id
 from users import roles
-from users.access import policy
+from users.access import policy, starting
 from users.access.actions import Action
 from users.console import current_organization, events
 from users.console.lists import ServiceAdmin
@@ -21,13 +21,18 @@ from users.console.pages import done, form_page, posted, show, submit
 from users.console.site import MenuEntry, site
 from users.console.visitor import actor_of
 from users.models import User
+from users.people import custom, managers
 from users.people.admin import registry
 from users.people.admin.filters import UserFilters
 from users.people.admin.forms import NewUserForm, ProfileForm, ServiceProfileForm
 from users.people.admin.registry import render_sections, return_url, user_url
+from users.people.fields import BY_NAME
+from users.people.forms import initial_text
 from users.people.queries import get_user
 from users.people.services import creation, invitations, lifecycle
 from users.templatetags import admin_ui
+
+REPORTS_SHOWN = 8
 
 site.menu.append(MenuEntry("Users", "users_user_changelist", "user", order=10))
 
@@ -114,7 +119,10 @@ class UserAdmin(ServiceAdmin):
             if invite and (reason := invitations.why_no_link(user)):
                 messages.warning(request, f"No invitation was sent. {reason}")
                 invite = False
-            return done(request, f"{user.name} was added{' and invited' if invite else ''}.", user_url(user))
+            outcome = " and invited" if invite else ""
+            if invite and starting.is_held(user):
+                outcome = ", and is invited on their start date"
+            return done(request, f"{user.name} was added{outcome}.", user_url(user))
 
         return form_page(
             request,
@@ -129,7 +137,9 @@ class UserAdmin(ServiceAdmin):
     def change_view(self, request: HttpRequest, object_id: str, *_: Any, **__: Any) -> HttpResponse:
         user = _open(request, object_id)
         actor = actor_of(request)
-        initial = {name: getattr(user, name) for name in ("version", *ProfileForm.person_fields)}
+        above = managers.chain(user)
+        initial = initial_text(user, ["version", *BY_NAME, *custom.fields_of(actor.organization)])
+        initial["manager_id"] = above[0].email if above else ""
         is_service = user.role_id == roles.API_SERVICE
         form = (ServiceProfileForm if is_service else ProfileForm)(actor, posted(request), initial=initial)
 
@@ -146,6 +156,7 @@ class UserAdmin(ServiceAdmin):
 
         if response := submit(form, save, request):
             return response
+        reports = managers.reports(user.organization_id, [user])
         offered = registry.actions_for(actor).items()
         return show(
             request,
@@ -155,6 +166,10 @@ class UserAdmin(ServiceAdmin):
                 "admin:service_accounts" if is_service else "admin:users_user_changelist"
             ),
             subject=user,
+            managers=above,
+            reports=reports.order_by("created_at")[:REPORTS_SHOWN],
+            report_count=reports.count(),
+            is_held=starting.is_held(user),
             form=form,
             editable=policy.may(actor, Action.EDIT_PROFILE, user) and not user.erased_at,
             actions={name: action for name, action in offered if action.offered(actor, user)},

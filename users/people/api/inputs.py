@@ -13,13 +13,16 @@ from tenants.api.filters import CleanedFilter, Filters, clean_true_or_false, id_
 from tenants.api.serializers import Input, Text, respelled, without_read_only
 from tenants.db.paging import Order
 from tenants.errors import Invalid
-from tenants.values import clean_choice, clean_text, clean_time
+from tenants.models import Organization
+from tenants.values import clean_choice, clean_fields, clean_text, clean_time
 from users import roles
 from users.models import User
+from users.models.user import CUSTOM
+from users.people import custom
 from users.people.api import shapes
 from users.people.fields import FIELDS
 from users.people.listing import EVERYONE, SORT_KEYS, Criteria
-from users.people.values import clean_role, clean_status
+from users.people.values import clean_employee_number, clean_phone, clean_role, clean_status, clean_user_id
 
 _CAMEL_CASE = {field.camel_case: field.name for field in FIELDS}
 _CHANGED_ELSEWHERE = {
@@ -32,10 +35,16 @@ _SORTS = {sign + name: sign + key for name, key in SORT_KEYS.items() for sign in
 IF_MATCH = OpenApiParameter(
     "If-Match", str, "header", description="The user's ETag, to refuse a lost update."
 )
+INCLUDE = OpenApiParameter(
+    "include", str, enum=["details"], description="Adds the object `details` to each user."
+)
 
 
 class UserChange(serializers.Serializer):
     """Only the fields that are sent change. camelCase spellings work too."""
+
+    custom = serializers.DictField(required=False, help_text="By key. Others stay, and null empties one.")
+    details = shapes.UserDetails(required=False, help_text="Its fields may be sent here or at the top level.")
 
     def get_fields(self) -> dict[str, Any]:
         return {field.name: shapes.described(field) for field in FIELDS} | super().get_fields()
@@ -117,14 +126,33 @@ class UserFilters(Filters):
     team = CleanedFilter(cleaner=id_cleaner("team", "team"), label="A team's id.")
     mfa_enabled = CleanedFilter(cleaner=clean_true_or_false, label="true or false.")
     updated_since = CleanedFilter(cleaner=clean_time, label="Unix seconds or ISO 8601.")
+    employee_number = CleanedFilter(cleaner=clean_employee_number, label="Exactly as it is stored.")
+    manager_id = CleanedFilter(cleaner=clean_user_id, label="A user's id: those who report to them.")
+    location = CleanedFilter(cleaner=clean_text, label="The whole name, in any letter case.")
+    company = CleanedFilter(cleaner=clean_text, label="The whole name, in any letter case.")
+    vip = CleanedFilter(cleaner=clean_true_or_false, label="true or false.")
+    phone = CleanedFilter(cleaner=clean_phone, label="Their phone or mobile number, however it is written.")
     sort = CleanedFilter(
         cleaner=_clean_sort, label=f"One of: {', '.join(SORT_KEYS)}. A leading - reverses it."
     )
 
 
-def read_list_query(request: Request) -> tuple[Criteria, Order]:
-    if UserFilters.base_filters.keys().isdisjoint(request.query_params):
+def read_list_query(request: Request, organization: Organization | None = None) -> tuple[Criteria, Order]:
+    """`organization` is the one whose own fields `custom.KEY` may name."""
+    own = {
+        name: text for name, text in request.query_params.items() if name.startswith(CUSTOM) and text.strip()
+    }
+    if not own and UserFilters.base_filters.keys().isdisjoint(request.query_params):
         return EVERYONE, Order()
     given = UserFilters.given(request, User.objects.none()).form.cleaned_data
     order = given.pop("sort", None) or Order()
+    if own and organization:
+        values = clean_fields(
+            own, {name: each.from_text for name, each in custom.fields_of(organization).items()}
+        )
+        given["custom"] = tuple((name.removeprefix(CUSTOM), value) for name, value in values.items())
     return Criteria(**given), order
+
+
+def wants_details(request: Request) -> bool:
+    return "details" in request.query_params.get("include", "").split(",")

@@ -11,11 +11,40 @@ from rest_framework import serializers
 
 from tenants.api.envelope import seconds
 from tenants.api.serializers import OptionalText, Time
+from tenants.models import Organization
 from users import roles
 from users.models import User
-from users.people.fields import FIELDS, Field
+from users.people import custom
+from users.people.fields import DETAIL_FIELDS, Field, Kind
 from users.people.listing import COLUMNS
 from users.text import shown_name
+
+
+def described(field: Field) -> serializers.Field:
+    if field.kind is Kind.BOOLEAN:
+        return serializers.BooleanField(required=False)
+    if field.never_empty:
+        return serializers.CharField(required=False, help_text=field.api_hint or None)
+    return OptionalText(required=False, max_length=field.max_length, help_text=field.api_hint or None)
+
+
+class UserDetails(serializers.Serializer):
+    """Replies have this only with `include=details`."""
+
+    custom = serializers.DictField(required=False, help_text="The organization's own fields, by key.")
+
+    def get_fields(self) -> dict[str, Any]:
+        return {field.name: described(field) for field in DETAIL_FIELDS} | super().get_fields()
+
+
+def details(user: User, organization: Organization | None = None) -> dict[str, Any]:
+    """Passing their `organization` saves reading it for each of many."""
+    values = user.details()
+    return (
+        values | {"custom": custom.values_of(organization or user.organization, user)}
+        if user.custom
+        else values
+    )
 
 
 class _Named(serializers.Serializer):
@@ -23,6 +52,7 @@ class _Named(serializers.Serializer):
     email = serializers.CharField()
     name = serializers.CharField()
     role = serializers.ChoiceField(roles.ROLES)
+    details = UserDetails(required=False)
 
 
 class UserSummary(_Named):
@@ -87,21 +117,6 @@ def detail(user: User) -> dict[str, Any]:
         "updated_at": seconds(user.updated_at),
         "organization_id": user.organization_id,
     }
-
-
-# The reference fixes the keys of each reply, so fields that it does not have go in an object of their own.
-DETAILS = [field for field in FIELDS if field.name not in {*UserDetail().fields, "display_name"}]
-
-
-def details(user: User) -> dict[str, Any]:
-    values = {field.name: getattr(user, field.name) for field in DETAILS}
-    return {name: None if value == "" else value for name, value in values.items()}
-
-
-def described(field: Field) -> serializers.Field:
-    if field.never_empty:
-        return serializers.CharField(required=False, help_text=field.api_hint or None)
-    return OptionalText(required=False, max_length=field.max_length, help_text=field.api_hint or None)
 
 
 class UserProfile(_Named):

@@ -1,3 +1,4 @@
+from collections.abc import Iterable, Sequence
 from typing import Any, cast
 
 from django.http import HttpResponse
@@ -13,11 +14,12 @@ from tenants.values import clean_fields, clean_flag
 from users.access import policy
 from users.access.actions import Action
 from users.models import User
-from users.people import listing
+from users.people import listing, managers
 from users.people.api import inputs, shapes
 from users.people.api.base import PersonViewSet
 from users.people.api.inputs import (
     IF_MATCH,
+    INCLUDE,
     NewUser,
     RoleChange,
     Suspension,
@@ -39,6 +41,11 @@ LEAVING = [
     OpenApiParameter(
         "reassign_to", str, description="The id of the active user who takes over their tickets."
     ),
+    OpenApiParameter(
+        "hand_over_to",
+        str,
+        description="The id of the active user who takes over those whom they manage or lead.",
+    ),
 ]
 
 
@@ -47,49 +54,73 @@ class UserViewSet(PersonViewSet):
         "list": "users:read",
         "create": "users:write",
         **dict.fromkeys(
-            ("retrieve", "partial_update", "update_me", "change_role", "destroy", "suspend", "reactivate"),
+            (
+                "retrieve",
+                "managers",
+                "partial_update",
+                "update_me",
+                "change_role",
+                "destroy",
+                "suspend",
+                "reactivate",
+            ),
             SERVICE_DECIDES,
         ),
         "me": ANYONE,
     }
     open_before_mfa = ("me",)
 
-    @documented("List users", returns=UserSummary, paged=True, filters=UserFilters)
+    @documented("List users", returns=UserSummary, paged=True, filters=UserFilters, parameters=[INCLUDE])
     def list(self, request: Request) -> HttpResponse:
-        """All statuses unless filtered, oldest first unless sorted."""
-        criteria, order = inputs.read_list_query(request)
+        """All statuses unless filtered, oldest first unless sorted. `custom.KEY` filters by a field of your own."""
+        criteria, order = inputs.read_list_query(request, self.actor.organization)
         paging = Paging.of(request.query_params)
         if paging.cursor is not None:
             rows, cursor = listing.cursor_page(
                 self.actor, criteria, order, cursor=paging.cursor, limit=paging.limit
             )
-            return paging.continued(map(shapes.summary_of_row, rows), cursor)
+            return paging.continued(self._summaries(rows), cursor)
         rows, total = listing.numbered_page(
             self.actor, criteria, order, offset=paging.offset, limit=paging.limit
         )
-        return paging.numbered(map(shapes.summary_of_row, rows), total)
+        return paging.numbered(self._summaries(rows), total)
 
-    @documented("Create a user", body=NewUser, returns=UserSummary, status=201)
+    @documented("Create a user", body=NewUser, returns=UserSummary, status=201, parameters=[INCLUDE])
     @idempotent()
     def create(self, request: Request) -> HttpResponse:
         values = inputs.snake_cased(self.body)
         invite = clean_fields({"invite": values.pop("invite", False)}, {"invite": clean_flag})["invite"]
         user = creation.create_user(actor=self.actor, values=values, invite=invite)
-        headers = {"Location": f"/v1/users/{user.public_id}", "ETag": etag(user)}
-        return reply(shapes.summary(user), 201, headers=headers)
+        response = self._reply(shapes.summary(user), user, 201)
+        response["Location"] = f"/v1/users/{user.public_id}"
+        return response
 
-    @documented("Retrieve a user", returns=UserDetail, parameters=[IF_NONE_MATCH], also={304: None})
+    @documented("Retrieve a user", returns=UserDetail, parameters=[IF_NONE_MATCH, INCLUDE], also={304: None})
     def retrieve(self, request: Request, id: str) -> HttpResponse:
         user = get_user(self.actor, id)
-        more = {"details": shapes.details(user)} if request.query_params.get("include") == "details" else {}
-        return _tagged(reply(shapes.detail(user) | more), user)
+        return self._reply(shapes.detail(user), user)
 
-    @documented("Get the current user", returns=UserProfile, parameters=[IF_NONE_MATCH], also={304: None})
+    @documented("List a user's managers", returns=UserSummary(many=True), parameters=[INCLUDE])
+    def managers(self, request: Request, id: str) -> HttpResponse:
+        """Their manager first, then that person's, and so on. Those who have left are among them."""
+        chain = managers.chain(get_user(self.actor, self.person(id)))
+        # People see who is above them, but not those people's details.
+        shows_details = inputs.wants_details(request) and self.actor.may("users:read")
+        return reply(
+            [
+                shapes.summary(each) | ({"details": shapes.details(each)} if shows_details else {})
+                for each in chain
+            ]
+        )
+
+    @documented(
+        "Get the current user", returns=UserProfile, parameters=[IF_NONE_MATCH, INCLUDE], also={304: None}
+    )
     def me(self, request: Request) -> HttpResponse:
         user = cast(User, request.user)
-        return _tagged(reply(self._profile(user)), user)
+        return self._reply(self._profile(user), user)
 
-    @documented("Update a user", body=UserChange, returns=UserProfile, parameters=[IF_MATCH])
+    @documented("Update a user", body=UserChange, returns=UserProfile, parameters=[IF_MATCH, INCLUDE])
     def partial_update(self, request: Request, id: str) -> HttpResponse:
         """Read-only fields are ignored if they are sent back unchanged."""
         user = get_user(self.actor, self.person(id), Action.EDIT_PROFILE)
@@ -97,39 +128,58 @@ class UserViewSet(PersonViewSet):
         lifecycle.check_version(user, versions_in_if_match(request))
         values = inputs.read_edits(self.body, self._read_only_fields(user))
         user = lifecycle.update_user(**self._write(id), values=values)
-        return _tagged(reply(self._profile(user)), user)
+        return self._reply(self._profile(user), user)
 
-    @documented("Update the current user", body=UserChange, returns=UserProfile, parameters=[IF_MATCH])
+    @documented(
+        "Update the current user", body=UserChange, returns=UserProfile, parameters=[IF_MATCH, INCLUDE]
+    )
     def update_me(self, request: Request) -> HttpResponse:
         return self.partial_update(request, "me")
 
-    @documented("Change a user's role", body=RoleChange, returns=UserRole, parameters=[IF_MATCH])
+    @documented("Change a user's role", body=RoleChange, returns=UserRole, parameters=[IF_MATCH, INCLUDE])
     def change_role(self, request: Request, id: str) -> HttpResponse:
         """Applies to their very next request."""
         get_user(self.actor, self.person(id), Action.CHANGE_ROLE)
         user = lifecycle.change_role(**self._write(id), **self.parse(RoleChange))
-        return _tagged(reply(shapes.role(user)), user)
+        return self._reply(shapes.role(user), user)
 
     @documented("Deactivate a user", parameters=[*LEAVING, IF_MATCH])
     def destroy(self, request: Request, id: str) -> HttpResponse:
         """Ends their tokens, sessions, keys and mailed links at once. Their record stays."""
         query = request.query_params
         lifecycle.deactivate_user(
-            **self._write(id), reason=query.get("reason", ""), reassign_to=query.get("reassign_to")
+            **self._write(id),
+            reason=query.get("reason", ""),
+            reassign_to=query.get("reassign_to"),
+            hand_over_to=query.get("hand_over_to"),
         )
         return no_content()
 
-    @documented("Suspend a user", body=Suspension, returns=UserDetail, parameters=[IF_MATCH])
+    @documented("Suspend a user", body=Suspension, returns=UserDetail, parameters=[IF_MATCH, INCLUDE])
     def suspend(self, request: Request, id: str) -> HttpResponse:
         """Ends access as a deactivation does, but an identity provider cannot lift it."""
         user = lifecycle.suspend_user(**self._write(id), **self.parse(Suspension))
-        return _tagged(reply(shapes.detail(user)), user)
+        return self._reply(shapes.detail(user), user)
 
-    @documented("Reactivate a user", returns=UserDetail, parameters=[IF_MATCH])
+    @documented("Reactivate a user", returns=UserDetail, parameters=[IF_MATCH, INCLUDE])
     def reactivate(self, request: Request, id: str) -> HttpResponse:
         """They can sign in again. Their old tokens and keys stay dead."""
         user = lifecycle.reactivate_user(**self._write(id))
-        return _tagged(reply(shapes.detail(user)), user)
+        return self._reply(shapes.detail(user), user)
+
+    def _reply(self, shown: dict[str, Any], user: User, status: int = 200) -> HttpResponse:
+        if inputs.wants_details(self.request):
+            shown["details"] = shapes.details(user)
+        return reply(shown, status, headers={"ETag": etag(user)})
+
+    def _summaries(self, rows: Sequence[Any]) -> Iterable[dict[str, Any]]:
+        if not inputs.wants_details(self.request):
+            return map(shapes.summary_of_row, rows)
+        users = User.objects.within_by_own_key(self.actor.organization_id).in_bulk([row[0] for row in rows])
+        return (
+            shapes.summary_of_row(row) | {"details": shapes.details(users[row[0]], self.actor.organization)}
+            for row in rows
+        )
 
     def _write(self, user_id: str) -> dict[str, Any]:
         return {
@@ -147,15 +197,11 @@ class UserViewSet(PersonViewSet):
         return {name: value for name, value in shown.items() if name not in EDIT_CLEANERS}
 
 
-def _tagged(response: HttpResponse, user: User) -> HttpResponse:
-    response["ETag"] = etag(user)
-    return response
-
-
 urlpatterns = [
     route("users", UserViewSet, get="list", post="create"),
     route("users/me", UserViewSet, get="me", patch="update_me"),
     route("users/<id>", UserViewSet, get="retrieve", patch="partial_update", delete="destroy"),
+    route("users/<id>/managers", UserViewSet, get="managers"),
     route("users/<id>/role", UserViewSet, put="change_role"),
     route("users/<id>/suspend", UserViewSet, post="suspend"),
     route("users/<id>/reactivate", UserViewSet, post="reactivate"),

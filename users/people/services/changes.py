@@ -10,13 +10,14 @@ from django.utils import timezone
 
 from tenants.actor import Actor, Source
 from tenants.audit import services as audit
-from tenants.errors import Conflict
-from tenants.values import clean_fields
+from tenants.errors import Conflict, Forbidden
+from tenants.values import Cleaner, clean_fields
 from users import hooks, roles
 from users.access import policy
 from users.access.actions import Action
 from users.hooks import Differences
 from users.models import User
+from users.people import custom
 from users.people.fields import BY_NAME, USER_CLEANERS
 from users.people.services import dismissals, guards, store
 from users.people.services.dismissals import HERE, Cause
@@ -44,14 +45,30 @@ class Change:
     cause: Cause = HERE
 
 
+def clean_for(
+    actor: Actor, user: User, values: Mapping[str, Any], cleaners: Mapping[str, Cleaner]
+) -> dict[str, Any]:
+    """Like clean_fields, and with the fields that the user's organization has defined."""
+    if not custom.is_in(values):
+        return clean_fields(values, cleaners)
+    if user.organization_id == actor.organization_id:
+        # Saves two queries for each person in a batch.
+        user.organization = actor.organization
+    return custom.clean_with(user.organization, values, cleaners, user)
+
+
 def check_change(actor: Actor, user: User, values: Mapping[str, Any]) -> Differences:
     """What would change, as {field: {"old", "new"}}, or a refusal. It writes nothing, so previews use it."""
     differences = {}
-    for name, new in clean_fields(values, USER_CLEANERS).items():
-        if (old := getattr(user, _column(name))) != new:
+    for name, new in clean_for(actor, user, values, USER_CLEANERS).items():
+        if (old := user.value_of(name)) != new:
             differences[name] = {"old": old, "new": new}
-    for action in dict.fromkeys(_action_for(name, **each) for name, each in differences.items()):
+    for action in dict.fromkeys(_action_for(user, name, **each) for name, each in differences.items()):
         policy.require(actor, action, user)
+    if user.id == actor.user_id and (
+        locked := [name for name in differences if policy.is_locked(actor, user, name)]
+    ):
+        raise Forbidden(details=dict.fromkeys(locked, "Your organization lets only its admins change this."))
     if "role" in differences:
         policy.require_grant(actor, differences["role"]["new"])
     if differences and user.erased_at:
@@ -82,6 +99,14 @@ def change_users(*, actor: Actor, changes: Sequence[Change]) -> list[Differences
         _write(actor, organization_id, edits)
         hooks.revoke.run(organization_id, edits)
     audit.record_all(actor, [entry for each in effective for entry in _entries(*each)])
+    for edits in by_organization.values():
+        if known_anew := [
+            user for user, changed, _ in edits if "email" in changed or "employee_number" in changed
+        ]:
+            is_at_home = known_anew[0].organization_id == actor.organization_id
+            hooks.arrived.run(
+                actor if is_at_home else actor.acting_in(known_anew[0].organization), known_anew
+            )
     return outcomes
 
 
@@ -89,17 +114,27 @@ def _column(name: str) -> str:
     return "role_id" if name == "role" else name
 
 
-def _action_for(name: str, old: Any, new: Any) -> Action:
+def _action_for(user: User, name: str, old: Any, new: Any) -> Action:
     if name == "status":
         return Action.REACTIVATE if old == roles.INACTIVE else _STATUS_ACTIONS[new]
-    return Action.CHANGE_ROLE if name == "role" else BY_NAME[name].right
+    if name == "role":
+        return Action.CHANGE_ROLE
+    return (BY_NAME.get(name) or custom.fields_of(user.organization)[name]).right
 
 
 def _write(actor: Actor, organization_id: str, edits: hooks.Edits) -> None:
     vacated_roles = set()
     rows = []
+    managers = {
+        user.public_id: changed["manager_id"]["new"] for user, changed, _ in edits if "manager_id" in changed
+    }
+    if any(managers.values()):
+        guards.lock_managers(actor, organization_id)
+        guards.check_managers(organization_id, managers)
     for user, differences, feed in edits:
         columns = {_column(name): difference["new"] for name, difference in differences.items()}
+        if custom.is_in(differences):
+            columns = custom.as_columns(columns, user.custom)
         if user.is_active and ("role" in differences or "status" in differences):
             vacated_roles.add(user.role_id)
         if "status" in differences:

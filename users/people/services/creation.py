@@ -1,6 +1,8 @@
 """Creates users, one or many, for every entry point."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
+from itertools import chain
 from typing import Any
 
 from django.db import transaction
@@ -13,10 +15,11 @@ from tenants.errors import Forbidden
 from tenants.ids import new_uuids
 from tenants.models import Organization
 from tenants.values import clean_fields
-from users import roles
+from users import hooks, roles
 from users.access import policy
 from users.models import User
-from users.people.fields import DETAILS, USER_CLEANERS
+from users.people import custom
+from users.people.fields import USER_CLEANERS
 from users.people.services import dismissals, guards, invitations, store
 from users.people.services.dismissals import HERE, Cause
 
@@ -25,12 +28,10 @@ _DEFAULTED = ("role", "status", "locale", "timezone")
 
 def check_new_user(actor: Actor, values: Mapping[str, Any]) -> dict[str, Any]:
     """The cleaned values with their defaults, or a refusal. It reads and writes nothing."""
-    if not policy.grantable_roles(actor):
+    if not policy.edits_records(actor):
         raise Forbidden("You may not create users.")
     cleaned = _with_defaults(actor, values)
     policy.require_grant(actor, cleaned["role"])
-    if (given := [name for name in DETAILS if cleaned.get(name)]) and not policy.edits_records(actor):
-        raise Forbidden(details=dict.fromkeys(given, "Only an admin may set this."))
     return cleaned
 
 
@@ -61,13 +62,16 @@ def create_super_admin(*, actor: Actor, email: str) -> User:
 
 
 def _with_defaults(actor: Actor, values: Mapping[str, Any]) -> dict[str, Any]:
-    given = {name: value for name, value in values.items() if value is not None or name not in _DEFAULTED}
+    given = {"email": None} | {
+        name: value for name, value in values.items() if value is not None or name not in _DEFAULTED
+    }
+    clean = partial(custom.clean_with, actor.organization) if custom.is_in(given) else clean_fields
     return {
         "role": roles.USER,
         "status": roles.ACTIVE,
         "locale": actor.organization.default_locale,
         "timezone": actor.organization.default_timezone,
-        **clean_fields({"email": None, **given}, USER_CLEANERS),
+        **clean(given, USER_CLEANERS),
     }
 
 
@@ -76,6 +80,10 @@ def _insert(
     actor: Actor, people: list[dict[str, Any]], details: Mapping[str, Any], cause: Cause = HERE
 ) -> list[User]:
     users = _new_users(actor.organization, people)
+    # Nobody reports to someone new, so no circle can close, and it needs no lock.
+    guards.check_managers(
+        actor.organization_id, {user.public_id: user.manager_id for user in users if user.manager_id}
+    )
     with guards.claiming_emails(actor.organization_id, [user.email for user in users]):
         store.insert(users)
     dismissals.record_new(users, cause)
@@ -83,11 +91,14 @@ def _insert(
     audit.record_all(
         actor, [audit.Entry("user.created", user, changes, details) for user, changes in entries]
     )
+    hooks.arrived.run(actor, users)
     return users
 
 
 def _new_users(organization: Organization, people: list[dict[str, Any]]) -> list[User]:
     now = timezone.now()
+    if custom.is_in(dict.fromkeys(chain.from_iterable(people))):
+        people = [custom.as_columns(values, {}) for values in people]
     rows = [{**values, "id": user_id} for values, user_id in zip(people, new_uuids(len(people)), strict=True)]
     for row in rows:
         row["role_id"] = row.pop("role")

@@ -1,22 +1,26 @@
 """Invariants that concern more than one user."""
 
+import time
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from uuid import UUID
 
-from django.db import IntegrityError, transaction
+from django.db import IntegrityError, connection, transaction
 from django.db.models import QuerySet
 
-from tenants.actor import Actor
+from tenants import waiting
+from tenants.actor import Actor, Source
 from tenants.db.bulk import chunks
-from tenants.errors import EmailTaken, LastAdmin
+from tenants.errors import EmailTaken, Invalid, LastAdmin, Unavailable
 from tenants.models import Organization
 from users import roles
 from users.access import leaving
 from users.models import ApiKey, Role, User
 from users.models.offboarding import ScheduledOffboarding
+from users.people import managers
 
+_LONGEST_WAIT_SECONDS = 60
 LAST_OTHER_ADMIN = (
     "The only other admin is scheduled to leave, and neither they nor their keys may remove this one."
 )
@@ -71,6 +75,34 @@ def _keep_one(admins: QuerySet[User], besides: UUID | None, problem: str) -> Non
         raise LastAdmin(problem)
     if left == [besides]:
         raise LastAdmin(LAST_OTHER_ADMIN)
+
+
+def check_managers(organization_id: str, wanted: Mapping[str, str]) -> None:
+    """`wanted` has each person's new manager."""
+    for problem in managers.problems(organization_id, wanted).values():
+        raise Invalid.field("manager_id", problem)
+
+
+def lock_managers(actor: Actor, organization_id: str) -> None:
+    """Until the transaction ends, so that two changes cannot close a circle between them.
+
+    It asks again and again. Queueing for the lock with a person's row held could deadlock a batch that holds it.
+    """
+    if connection.vendor != "postgresql":
+        return
+    is_patient = actor.source in (Source.COMMAND, Source.WORKER)
+    give_up = time.monotonic() + (_LONGEST_WAIT_SECONDS if is_patient else waiting.SHORT_WAIT_SECONDS)
+    with connection.cursor() as cursor:
+        while True:
+            cursor.execute("SELECT pg_try_advisory_xact_lock(hashtext(%s))", [f"managers {organization_id}"])
+            if cursor.fetchone()[0]:
+                return
+            if time.monotonic() > give_up:
+                raise Unavailable(
+                    "A batch or another request is changing managers. Try again shortly.",
+                    retry_after=waiting.RETRY_SECONDS,
+                )
+            time.sleep(0.01)
 
 
 @contextmanager

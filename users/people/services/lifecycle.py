@@ -15,8 +15,8 @@ from users.access.actions import Action
 from users.models import User
 from users.people.fields import DETAILS, EDIT_CLEANERS
 from users.people.queries import UserId, get_successor, get_user
-from users.people.services import addresses, store
-from users.people.services.changes import Change, change_users
+from users.people.services import addresses, handover, store
+from users.people.services.changes import Change, change_users, clean_for
 from users.people.services.dismissals import HERE, Cause
 from users.people.values import clean_reason, placeholder_email
 from users.text import given_name
@@ -29,7 +29,7 @@ def update_user(
     *, actor: Actor, user_id: UserId, values: Mapping[str, Any], if_version: Versions = None
 ) -> User:
     user = lock_user(actor, user_id, Action.EDIT_PROFILE, if_version)
-    return _apply(actor, Change(user, clean_fields(values, EDIT_CLEANERS)))
+    return _apply(actor, Change(user, clean_for(actor, user, values, EDIT_CLEANERS)))
 
 
 @transaction.atomic
@@ -45,10 +45,20 @@ def deactivate_user(
     reason: str = "",
     reassign_to: UserId | None = None,
     if_version: Versions = None,
+    hand_over_to: UserId | None = None,
 ) -> User:
+    """`reassign_to` gets their tickets, and `hand_over_to` the people whom they manage or lead."""
     user = lock_user(actor, user_id, Action.DEACTIVATE, if_version)
+    if hand_over_to:
+        handover.hand_over(actor, user, hand_over_to)
     successor = get_successor(user.organization_id, reassign_to, leaver_id=user.id) if reassign_to else None
     return _apply(actor, Change(user, {"status": roles.INACTIVE}, leaving_details(reason, successor)))
+
+
+@transaction.atomic
+def hand_over_people(*, actor: Actor, user_id: UserId, hand_over_to: UserId) -> None:
+    """Without deactivating them: before they leave, or afterwards."""
+    handover.hand_over(actor, lock_user(actor, user_id, Action.DEACTIVATE), hand_over_to)
 
 
 @transaction.atomic

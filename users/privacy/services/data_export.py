@@ -34,5 +34,5 @@ def _profile(user: User) -> dict[str, Any]:
     return {
         "id": user.public_id,
         "name": user.name,
-        **records(stored, *fields.EXPORTED, "role", "status", "mfa_enabled", *times)[0],
+        **records(stored, *fields.EXPORTED, "custom", "role", "status", "mfa_enabled", *times)[0],
     }

@@ -15,7 +15,7 @@ from tenants.actor import Origin
 from tenants.crypto import digest
 from tenants.errors import Invalid, InvalidCredentials
 from users import roles
-from users.access import leaving
+from users.access import leaving, starting
 from users.credentials.services import sessions
 from users.models import Session, User
 from users.models.sso import SsoAttempt, SsoCode, SsoConnection
@@ -82,4 +82,5 @@ def _fits(code: SsoCode, verifier: str, redirect_uri: str) -> bool:
         and redirect_uri == code.redirect_uri
         and code.user.role_id not in (roles.SUPER_ADMIN, roles.API_SERVICE)
         and not leaving.is_overdue(code.user)
+        and not starting.is_held(code.user)
     )

@@ -9,7 +9,7 @@ from tenants.actor import Actor, Origin
 from tenants.audit import services as audit
 from tenants.errors import EmailTaken
 from users import roles
-from users.access import leaving
+from users.access import leaving, starting
 from users.access.actions import Action
 from users.mail import services as mail
 from users.models import Session, User
@@ -56,6 +56,8 @@ def refuse_if_barred(user: User) -> None:
         explanation = f"This person is {user.status} here. Signing in never reactivates anyone."
     elif leaving.is_overdue(user):
         explanation = "The time of this person's scheduled offboarding has passed."
+    elif starting.is_held(user):
+        explanation = f"This person may not sign in before their start date, {user.start_date}."
     elif user.role_id == roles.SUPER_ADMIN:
         explanation = "A super_admin signs in with a password only."
     elif user.role_id == roles.API_SERVICE:

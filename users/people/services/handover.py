@@ -1,0 +1,50 @@
+"""The people who depend on a leaver: those whom they manage, and the teams that only they lead."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from uuid import UUID
+
+from tenants.actor import EVERYTHING, Actor
+from tenants.db.bulk import chunks
+from users import hooks
+from users.models import User
+from users.models.user import given
+from users.people import managers
+from users.people.queries import UserId, get_successor, locked
+from users.people.services.changes import Change, change_users
+
+
+def warnings(organization_id: str, leavers: Sequence[User]) -> dict[UUID, str]:
+    """For those on whom others depend, a phrase such as "manages 3 people, and is the only lead of Sales"."""
+    phrases = defaultdict(list)
+    for find in hooks.dependants if leavers else ():
+        for user_id, phrase in find(organization_id, leavers):
+            phrases[user_id].append(phrase)
+    return {user_id: ", and ".join(each) for user_id, each in phrases.items()}
+
+
+def hand_over(actor: Actor, leaver: User, successor_id: UserId) -> None:
+    """Call inside a transaction. It needs the right to change each of those people and teams."""
+    successor = get_successor(leaver.organization_id, successor_id, leaver_id=leaver.id, field="hand_over_to")
+    hooks.hand_over.run(actor, leaver, successor)
+
+
+def move_reports(actor: Actor, leaver: User, successor: User) -> None:
+    if leaver in managers.chain(successor):
+        # They step into the leaver's place, or some of the people would become their manager's manager.
+        promoted = locked(User.objects.within(successor.organization_id)).get(pk=successor.pk)
+        _set_manager(actor, [promoted], leaver.manager_id)
+    _set_manager(actor, list(locked(managers.reports(leaver.organization_id, [leaver]))), successor.public_id)
+
+
+def release_reports(actor: Actor, user: User) -> None:
+    """Whoever holds the account next is not their manager."""
+    everyone = User.objects.within(user.organization_id).filter(given("manager_id", exact=user.public_id))
+    # The reports may outrank whoever caused this.
+    _set_manager(replace(actor, permissions=EVERYTHING), list(locked(everyone)), "")
+
+
+def _set_manager(actor: Actor, users: Sequence[User], manager_id: str) -> None:
+    for some in chunks(users):
+        change_users(actor=actor, changes=[Change(user, {"manager_id": manager_id}) for user in some])

@@ -1,0 +1,58 @@
+"""Phone numbers are stored as they were typed. This says when two spellings are one number."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+import langcodes
+
+from users.text import fold
+
+_EXTENSION = re.compile(r"(?<=\d)\W*(?:extension|extn?|x|#|durchwahl|dw|poste|ramal|内線)\W*(\d{1,10})\W*$")
+# Whatever stands for the country and the trunk, a number ends in the same digits.
+_ENDING = 6
+
+
+def key(text: str) -> str:
+    """For the index. All spellings of a number share it in any region, and few other numbers do."""
+    number, extension = _split(text)
+    return f"{_digits(number)[-_ENDING:]}x{extension}"
+
+
+def keys_around(text: str) -> tuple[str, str]:
+    """The lowest and highest key that a search can mean. Without an extension, it means any extension."""
+    lowest = key(text)
+    return lowest, lowest + "z" if lowest.endswith("x") else lowest
+
+
+def is_same(one: str, other: str, locale: str) -> bool:
+    """Extensions aside. A national number belongs to the region of `locale`."""
+    return not _readings(_split(one)[0], locale).isdisjoint(_readings(_split(other)[0], locale))
+
+
+def _split(text: str) -> tuple[str, str]:
+    text = fold(text)
+    if not text.isascii():
+        text = "".join(str(unicodedata.decimal(character, character)) for character in text)
+    match = _EXTENSION.search(text)
+    return (text[: match.start()], match[1]) if match else (text, "")
+
+
+def _digits(text: str) -> str:
+    return re.sub(r"[^0-9]", "", text)
+
+
+@lru_cache(maxsize=4096)
+def _readings(number: str, locale: str) -> frozenset[str]:
+    # Its tables take memory that only a search by phone needs.
+    import phonenumbers  # noqa: PLC0415
+
+    digits, is_international = _digits(number), "+" in number
+    # An internal number has no other form. Spreadsheets and query strings drop a leading plus.
+    found = {f"+{digits}"} if is_international else {digits, f"+{digits.removeprefix('00')}"}
+    region = langcodes.Language.get(locale).maximize().territory
+    try:
+        parsed = phonenumbers.parse(f"+{digits}" if is_international else digits, region)
+    except phonenumbers.NumberParseException:
+        return frozenset(found)
+    return frozenset({*found, phonenumbers.format_number(parsed, phonenumbers.PhoneNumberFormat.E164)})
