@@ -103,10 +103,8 @@ def welcome(actor: Actor, arrivals: Mapping[str, User]) -> None:
     ]
     if not rows:
         return
-    names, users = (
-        {user_id: name for user_id, name in rows},
-        lock_users(actor, [user_id for user_id, _ in rows]),
-    )
+    names: dict[UUID, str] = {row[0]: row[1] for row in rows}
+    users = lock_users(actor, names)
     # The feed that named the manager had the right to. Whoever brings that person in may not.
     wanted = {user: arrivals[names[user.id]].public_id for user in users}
     _write(replace(actor, permissions=EVERYTHING), wanted, HERE, {})

@@ -172,12 +172,12 @@ def count(actor: Actor, criteria: Criteria) -> int:
     if criteria.has_stored_count:
         return _stored_count(actor.organization_id, criteria)
     part, values = _Slice.of(criteria), _slot_values(actor.organization_id, criteria)
+    misses = None
     if criteria.vip is False and replace(criteria, vip=None).has_stored_count:
-        return _all_but(part.counts(**values), part.users(**values).filter(vip=True))
-    if criteria.search and replace(criteria, search=None).has_stored_count and _uses_indexes(actor):
-        if (misses := searching.few_misses(part.users(**values), criteria.search)) is not None:
-            return _all_but(part.counts(**values), misses)
-    return matching(actor, criteria).count()
+        misses = part.users(**values).filter(vip=True)
+    elif criteria.search and replace(criteria, search=None).has_stored_count and _uses_indexes(actor):
+        misses = searching.few_misses(part.users(**values), criteria.search)
+    return matching(actor, criteria).count() if misses is None else _all_but(part.counts(**values), misses)
 
 
 def _all_but(counts: QuerySet[UserCount], misses: QuerySet[User]) -> int:

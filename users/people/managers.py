@@ -34,7 +34,7 @@ def reports(organization_id: str, managers: Sequence[User]) -> QuerySet[User]:
 
 def describe_reports(organization_id: str, users: Sequence[User]) -> Iterator[tuple[UUID, str]]:
     for some in chunks(users):
-        counts = dict(reports(organization_id, some).values_list("manager_id").annotate(Count("*")))
+        counts = dict(reports(organization_id, some).values_list("manager_id").annotate(count=Count("*")))
         for user in some if counts else ():
             if count := counts.get(user.public_id):
                 yield user.id, f"manages {count:,} {'person' if count == 1 else 'people'}"

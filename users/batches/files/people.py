@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from tenants.errors import Invalid
 from users import roles
@@ -44,9 +44,18 @@ class Person(NamedTuple):
 
     line: int
     email: str
-    fields: dict[str, str]
+    fields: dict[str, Any]
     error: str = ""
     skip: str = ""
+    # Other ways to find them. With either, `email` may be empty.
+    user_id: str = ""
+    employee_number: str = ""
+    # As the file writes it, to tell whether a number and an address mean one person.
+    name: str = ""
+    # Their manager's id, address or employee number.
+    manager: str = ""
+    # Why values were left out. A bad value in a detail is never an error.
+    dropped: str = ""
 
 
 @dataclass

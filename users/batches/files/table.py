@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeVar
 
 from tenants.errors import Invalid
 from users.batches.files.headers import FIELDS
+from users.people.fields import Field
 from users.text import caseless
 
 T = TypeVar("T")
@@ -20,11 +21,18 @@ class ReadOptions:
     columns: Mapping[str, str] = field(default_factory=dict)
     date_order: str = ""
     sheet: str = ""
+    # For leaver files: pass over the columns and sheets that were not understood, and take every row as a leaver.
+    ignore_others: bool = False
+    all_rows: bool = False
+    # The organization's own fields, each named `custom.KEY`.
+    custom_fields: Sequence[Field] = ()
 
     def __post_init__(self) -> None:
         if self.date_order not in ("", *DATE_ORDERS):
             raise Invalid.field("date_order", "Must be dmy or mdy.")
-        if unknown := [name for name in self.columns if name not in (*FIELDS, "name")]:
+        if unknown := [
+            name for name in self.columns if name not in (*FIELDS, "name") and not name.startswith("custom.")
+        ]:
             raise Invalid.field("columns", f"{unknown[0]!r} is not a field. Use one of: {', '.join(FIELDS)}.")
 
 
