@@ -115,7 +115,20 @@ def _growth_calls(product: Product, slug: str) -> dict[str, Call]:
         page = product.call(f"/v1/users?limit=100&cursor={cursor}", token).send().json()
         cursor = page["meta"]["pagination"]["nextCursor"] or cursor
     user_name = quote(f'userName eq "james.smith@{domain(slug)}"')
+    [manager] = product.call("/v1/users?employee_number=50", token).send().json()["data"]
+    filters = {
+        "Filter by `phone`": "phone=(212)+200-0050",
+        "Filter by `manager_id`": f"manager_id={manager['id']}",
+        "Filter by `employee_number`": "employee_number=50",
+        "Filter by `vip`, one in 500": "vip=true",
+        "Filter by `location`, one in 20": "location=office+7",
+        "Filter by `company`, everyone": "company=acme",
+    }
+    calls = {work: product.call(f"/v1/users?{query}", token) for work, query in filters.items()}
+    if empty := [work for work, call in calls.items() if not call.send().json()["data"]]:
+        raise SystemExit(f"These find nobody: {empty}")
     return {
+        **calls,
         "A cursor page": product.call(f"/v1/users?cursor={cursor}", token),
         "SCIM `userName` lookup": product.call(f"/scim/v2/Users?filter={user_name}", product.scim_key(token)),
         "First page of the audit log, one entry for each user": product.call("/v1/audit-events", token),

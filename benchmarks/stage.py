@@ -11,6 +11,15 @@ from drill.postgresql import PostgreSQL
 
 SMALL = 1000
 
+# Everyone gets a phone number, an employee number and one of 20 offices. Each eight share a manager.
+_DETAILS = """
+WITH people AS (SELECT id, organization_id, row_number() OVER (PARTITION BY organization_id ORDER BY id) n FROM users_user)
+UPDATE users_user SET
+  phone = '+1 212 ' || 2000000 + own.n, phone_key = right((2000000 + own.n)::text, 6) || 'x', employee_number = own.n,
+  location = 'Office ' || own.n % 20, location_key = 'office ' || own.n % 20, company = 'Acme', company_key = 'acme',
+  vip = own.n % 500 = 0, manager_id = coalesce('usr_' || above.id, '')
+FROM people own LEFT JOIN people above ON above.organization_id = own.organization_id AND above.n = (own.n + 6) / 8
+WHERE users_user.id = own.id"""
 # An import gives everyone the same age. This spreads them over five years, and has four in five sign in at
 # some time in the last 150 days. Rewriting the table leaves it as compact as the baseline's copy.
 _AGE = """
@@ -49,6 +58,7 @@ class Stage:
         product = Product(self.folder / name, self.database(name))
         for slug, size in sizes.items():
             self.fill(product, slug, size)
+        product.sql(_DETAILS)
         product.sql(_AGE)
         baseline = Baseline(self.folder / f"{name}_baseline", self.database(f"{name}_baseline"))
         baseline.copy_from(product)

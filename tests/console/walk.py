@@ -17,6 +17,7 @@ from users.batches.files.table import Upload
 from users.batches.services.importing import plan_import
 from users.batches.services.previews import keep_preview
 from users.credentials.services import api_keys, sessions
+from users.custom_fields import services as custom_fields
 from users.models import Session
 from users.models.attention import AttentionItem
 from users.models.scim import ScimRefusal
@@ -73,7 +74,12 @@ def furnish(company, mark, receiver):
     actor, address = company.operator, f"{company.slug}-secret@{company.slug}.example"
     configure_organization(actor=actor, organization_id=company.id, values={"name": mark})
     texts = dict.fromkeys(["first_name", "last_name", "display_name", "department", "bio"], mark)
-    user = company.add(address, **texts)
+    field = custom_fields.create_field(
+        actor=actor, values={"key": "note", "label": mark, "type": "choice", "choices": [mark]}
+    )
+    actor = company.operator
+    details = {**dict.fromkeys(["job_title", "location"], mark), "custom": {"note": mark}}
+    user = company.add(address, **texts, **details, manager_id=company.org_admin.public_id)
     leaver = company.add(f"leaver@{company.slug}.example", **texts)
     account = company.add(f"robot@{company.slug}.example", role="api_service", **texts)
     lifecycle.update_user(actor=actor, user_id=company.org_admin.id, values=texts)
@@ -104,6 +110,7 @@ def furnish(company, mark, receiver):
         "account": account.public_id,
         "session": session.public_id,
         "key": key.public_id,
+        "field": field.public_id,
         "team": team.public_id,
         "webhook": webhook.public_id,
         "delivery": webhook.deliveries.earliest("id").public_id,

@@ -62,7 +62,7 @@ def test_each_table_that_points_at_a_user_says_what_starting_afresh_does_to_it()
 
 
 def test_each_column_of_a_user_is_in_the_registry_of_fields():
-    assert {field.name for field in User._meta.fields} - KEPT_BY_SERVICES == set(fields.BY_NAME)
+    assert {field.name for field in User._meta.fields} - KEPT_BY_SERVICES == {*fields.BY_NAME, "custom"}
 
 
 def test_no_field_takes_more_text_than_its_column_holds():

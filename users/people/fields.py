@@ -139,7 +139,7 @@ _REFERENCE = (
 )
 # These show under `details`.
 DETAIL_FIELDS = (
-    Field("job_title"),
+    Field("job_title", free_text=True),
     Field("employee_number", cleaner=clean_employee_number, max_length=64, api_hint="It need not be unique."),
     Field(
         "manager_id",
@@ -166,7 +166,7 @@ EXPORTED = tuple(field.name for field in FIELDS if field.exported)
 PERSONAL = (*(field.name for field in FIELDS if field.personal), "custom")
 # Columns. Starting afresh clears them.
 DETAILS = (*(field.name for field in DETAIL_FIELDS), "custom")
-FREE_TEXT = tuple(field.name for field in FIELDS if field.free_text)
+FREE_TEXT = (*(field.name for field in FIELDS if field.free_text), "custom")
 
 EDIT_CLEANERS: dict[str, Cleaner] = {field.name: field.clean for field in FIELDS}
 # What everyone may edit about themselves, unless their organization locks it.

@@ -155,12 +155,17 @@ def blank(value: Any, key: str = "") -> Any:
         return [blank(each, key) for each in value]
     if isinstance(value, dict):
         return {name: blank(inner, _field(name, key)) for name, inner in value.items()}
+    if key.startswith("custom.") and value not in (None, ""):
+        # An organization's own field may hold a personal number.
+        return ERASED
     if not isinstance(value, str) or not value or _ID.fullmatch(value):
         return value
     return value if key in _IMPERSONAL and re.fullmatch(r"[a-z_. ]+", value) else ERASED
 
 
 def _field(name: str, parent: str) -> str:
+    if parent == "custom":
+        return f"custom.{name}"
     return parent if name in ("old", "new") else name
 
 

@@ -30,6 +30,7 @@ ROWS = [
     Row("GET /v1/users/me", EVERYONE),
     Row("PATCH /v1/users/me", EVERYONE, with_body({"bio": "Hello"})),
     Row("GET /v1/users/<id>", READERS, on_someone()),
+    Row("GET /v1/users/<id>/managers", READERS, on_someone()),
     Row("PATCH /v1/users/<id>", WRITERS, on_someone({"bio": "Hello"})),
     Row("DELETE /v1/users/<id>", WRITERS, on_someone()),
     Row("PUT /v1/users/<id>/role", ADMINS, on_someone({"role": "agent"})),
