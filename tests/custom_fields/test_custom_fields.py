@@ -33,7 +33,12 @@ def patch(api, user, **values):
 def test_a_patch_of_one_leaves_the_others(acme, api):
     ann = acme.add("ann@acme.example", custom=VALUES)
     data(patch(api, ann, shirt="small", review=None))
-    assert details_of(api, ann)["custom"] == {"badge": "true", "hours": 37.5, "remote": False, "shirt": "Small"}
+    assert details_of(api, ann)["custom"] == {
+        "badge": "true",
+        "hours": 37.5,
+        "remote": False,
+        "shirt": "Small",
+    }
     assert acme.events(type="user.updated").get().changes == {
         "custom.shirt": {"old": "Large", "new": "Small"},
         "custom.review": {"old": "2030-01-31", "new": ""},
@@ -42,10 +47,21 @@ def test_a_patch_of_one_leaves_the_others(acme, api):
 
 @pytest.mark.parametrize(
     "values",
-    [{"badge": 7}, {"hours": "7"}, {"hours": True}, {"hours": 1e15}, {"review": "soon"}, {"remote": 0}, {"shirt": "XL"}, {"hat": "1"}],
+    [
+        {"badge": 7},
+        {"hours": "7"},
+        {"hours": True},
+        {"hours": 1e15},
+        {"review": "soon"},
+        {"remote": 0},
+        {"shirt": "XL"},
+        {"hat": "1"},
+    ],
 )
 def test_values_are_checked(acme, api, values):
-    refused = error(patch(api, acme.add("ann@acme.example", custom=VALUES), **values), 400, "validation_error")
+    refused = error(
+        patch(api, acme.add("ann@acme.example", custom=VALUES), **values), 400, "validation_error"
+    )
     assert list(refused["details"]) == [f"custom.{key}" for key in values]
     error(api.post("/v1/users", {"email": "bob@acme.example", "custom": values}), 400, "validation_error")
 
@@ -77,7 +93,10 @@ def test_each_type_is_filtered_by(acme, globex, api):
 
 def test_people_set_only_those_that_are_theirs_to_set(acme, api):
     own, page = acme.api("user"), signed_in_client(acme.user)
-    assert [patch(own, acme.user, **each).status_code for each in ({"shirt": "Small"}, {"badge": "1"})] == [200, 403]
+    assert [patch(own, acme.user, **each).status_code for each in ({"shirt": "Small"}, {"badge": "1"})] == [
+        200,
+        403,
+    ]
     form = page.get("/account/").context["form"]
     assert [name for name in form.fields if name.startswith("custom")] == ["custom.shirt"]
     page.post("/account/", form.initial | {"custom.shirt": "Large"})
@@ -129,8 +148,14 @@ def test_deleting_a_field_deletes_its_values(acme, api):
 
 
 def test_the_admin_site_adds_changes_and_deletes_one(acme, site):
-    site.post("/admin/user-fields/add/", {"label": "Shirt", "key": "shirt", "type": "choice", "choices": "S\r\nL\r\n"})
-    site.post("/admin/user-fields/shirt/change/", {"label": "Shirt size", "choices": "S\r\nM", "self_editable": "on"})
+    site.post(
+        "/admin/user-fields/add/",
+        {"label": "Shirt", "key": "shirt", "type": "choice", "choices": "S\r\nL\r\n"},
+    )
+    site.post(
+        "/admin/user-fields/shirt/change/",
+        {"label": "Shirt size", "choices": "S\r\nM", "self_editable": "on"},
+    )
     [field] = data(acme.api().get("/v1/user-fields"))
     assert (field["label"], field["choices"], field["self_editable"]) == ("Shirt size", ["S", "M"], True)
     assert "Shirt size" in site.get("/admin/user-fields/").text

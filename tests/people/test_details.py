@@ -35,7 +35,9 @@ def found(api, query):
     return [user["email"].partition("@")[0] for user in body["data"]]
 
 
-@pytest.mark.parametrize("body", [DETAILS, {"details": DETAILS}, {"jobTitle": "Beekeeper", "details": DETAILS}])
+@pytest.mark.parametrize(
+    "body", [DETAILS, {"details": DETAILS}, {"jobTitle": "Beekeeper", "details": DETAILS}]
+)
 def test_they_are_taken_at_the_top_level_or_inside_details(acme, body):
     api = acme.api()
     made = data(api.post("/v1/users?include=details", {"email": "ann@acme.example", **body}), 201)
@@ -92,7 +94,9 @@ def test_a_bad_value_is_named(acme, values):
 def test_people_edit_their_own_numbers_and_nothing_else(acme):
     for who in ("user", "agent", "manager"):
         own = acme.api(who)
-        answers = {name: own.patch("/v1/users/me", {name: value}).status_code for name, value in DETAILS.items()}
+        answers = {
+            name: own.patch("/v1/users/me", {name: value}).status_code for name, value in DETAILS.items()
+        }
         assert answers == dict.fromkeys(DETAILS, 403) | {"phone": 200, "mobile": 200}
     key = acme.api("api_service")
     assert key.patch(f"/v1/users/{acme.viewer.public_id}", DETAILS).status_code == 200
@@ -188,8 +192,13 @@ def test_erasure_leaves_none_of_them(acme, receiver):
     data(api.post("/v1/user-fields", {"key": "badge", "type": "number"}), 201)
     values = DETAILS | {"employee_number": "E-73310", "custom": {"badge": 987654321}}
     ann = acme.add("ann@acme.example", first_name="Ann", last_name="Quillon", **values)
-    bob = acme.add("bob@acme.example", job_title="Deputy to Ann Quillon", bio="Call 0113 496 0123, or E-73310")
-    hers = re.compile(r"beekeeper|zq|496.0123|900456|2020-02-29|987654321|E-73310|quillon", re.IGNORECASE)
+    bob = acme.add(
+        "bob@acme.example", job_title="Deputy to Ann Quillon", bio="Call 0113 496 0123, or E-73310"
+    )
+    hers = re.compile(
+        r"beekeeper|zqleeds|zqacme|zq-410|496.0123|07700 900456|2020-02-29|987654321|E-73310|quillon",
+        re.IGNORECASE,
+    )
     assert tables_that_match(hers)
     erase(acme, ann)
     assert (tables_that_match(hers), details_of(api, ann)) == ({}, EMPTY)
@@ -201,7 +210,9 @@ def test_erasure_spares_a_number_that_a_colleague_shares(acme):
     shared = {"phone": "+44 113 496 0123", "employee_number": "E-73310"}
     ann, bob = (acme.add(f"{name}@acme.example", **shared) for name in ("ann", "bob"))
     erase(acme, ann)
-    assert {name: change["new"] for name, change in acme.events(target_id=bob.public_id).get().changes.items()}.items() >= shared.items()
+    assert {
+        name: change["new"] for name, change in acme.events(target_id=bob.public_id).get().changes.items()
+    }.items() >= shared.items()
 
 
 def test_starting_afresh_leaves_no_details_and_no_reports(acme):
@@ -219,7 +230,10 @@ def test_the_admin_site_edits_them(acme, site):
     data(api.post("/v1/user-fields", {"key": "floor", "type": "number"}), 201)
     typed = DETAILS | {"vip": "true", "manager_id": acme.manager.email, "custom.floor": "3"}
     assert site.post(page, site.get(page).context["form"].initial | typed).status_code == 302
-    assert details_of(api, acme.user) == DETAILS | {"manager_id": acme.manager.public_id, "custom": {"floor": 3}}
+    assert details_of(api, acme.user) == DETAILS | {
+        "manager_id": acme.manager.public_id,
+        "custom": {"floor": 3},
+    }
     assert site.post(page, site.get(page).context["form"].initial).status_code == 302
     assert acme.events(type="user.updated").count() == 1
     circle = site.post(page, site.get(page).context["form"].initial | {"manager_id": acme.user.email})

@@ -32,7 +32,9 @@ def leads(api, team):
 
 def led_by(company, name, *users):
     team = teams.create_team(actor=company.operator, values={"name": name})
-    return teams.add_members(actor=company.operator, team_id=team.id, user_ids=[each.id for each in users], is_lead=True)
+    return teams.add_members(
+        actor=company.operator, team_id=team.id, user_ids=[each.id for each in users], is_lead=True
+    )
 
 
 def test_the_chain_comes_nearest_first(acme, line):
@@ -46,12 +48,18 @@ def test_an_unknown_or_foreign_manager_or_a_circle_is_refused(acme, globex, line
     api, gone = acme.api(), acme.add("gone@acme.example")
     erase(acme, gone)
     unknown = ["usr_01a29742-7c00-7d3e-8f21-5b1c9a6e4d70", globex.user.public_id, gone.public_id]
-    refusals = [error(set_manager(api, line[0], each), 400, "validation_error")["details"] for each in unknown]
+    refusals = [
+        error(set_manager(api, line[0], each), 400, "validation_error")["details"] for each in unknown
+    ]
     assert refusals[0] == refusals[1] == refusals[2]
     for each in unknown:
-        error(api.post("/v1/users", {"email": "new@acme.example", "manager_id": each}), 400, "validation_error")
+        error(
+            api.post("/v1/users", {"email": "new@acme.example", "manager_id": each}), 400, "validation_error"
+        )
     for each in line:
-        assert "circle" in error(set_manager(api, line[0], each.public_id), 400, "validation_error")["message"]
+        assert (
+            "circle" in error(set_manager(api, line[0], each.public_id), 400, "validation_error")["message"]
+        )
     error(set_manager(acme.api("super_admin"), globex.user, line[0].public_id), 400, "validation_error")
     assert chain(api, line[3]) == ["lead", "vp", "ceo"]
 
@@ -61,7 +69,9 @@ def test_two_changes_at_once_close_no_circle(acme):
     api = acme.api()
     for number in range(4):
         ann, bob = (acme.add(f"{name}{number}@acme.example") for name in ("ann", "bob"))
-        answers = race(partial(set_manager, api, ann, bob.public_id), partial(set_manager, api, bob, ann.public_id))
+        answers = race(
+            partial(set_manager, api, ann, bob.public_id), partial(set_manager, api, bob, ann.public_id)
+        )
         assert sorted(answer.status_code for answer in answers) == [200, 400]
 
 
