@@ -1,7 +1,13 @@
 """Refuses, before any work, a database that this release would fail on or damage."""
 
+import pkgutil
+from contextlib import suppress
+from importlib import import_module
+
+from django.apps import apps
 from django.db import connection
 from django.db.migrations.loader import MigrationLoader
+from django.db.migrations.recorder import MigrationRecorder
 
 from tenants.errors import Conflict
 
@@ -25,13 +31,15 @@ def _require_utf8() -> None:
 
 
 def _require_known_migrations() -> None:
-    loader = MigrationLoader(connection)
+    """By the files' names. Loading the migrations would add to the start of every command."""
+    known = {}
+    for app in apps.get_app_configs():
+        with suppress(ModuleNotFoundError):
+            package = import_module(str(MigrationLoader.migrations_module(app.label)[0]))
+            known[app.label] = {module.name for module in pkgutil.iter_modules(package.__path__)}
     # Another program's tables may share the database.
-    unknown = sorted(
-        f"{app}.{name}"
-        for app, name in loader.applied_migrations
-        if app in loader.migrated_apps and (app, name) not in loader.disk_migrations
-    )
+    applied = MigrationRecorder(connection).applied_migrations()
+    unknown = sorted(f"{app}.{name}" for app, name in applied if app in known and name not in known[app])
     if unknown:
         raise Conflict(
             f"A later release has migrated this database: this one does not know {', '.join(unknown)}. "
