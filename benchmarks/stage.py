@@ -13,7 +13,8 @@ SMALL = 1000
 
 # Everyone gets a phone number, an employee number and one of 20 offices. Each eight share a manager.
 _DETAILS = """
-WITH people AS (SELECT id, organization_id, row_number() OVER (PARTITION BY organization_id ORDER BY id) n FROM users_user)
+WITH people AS (
+  SELECT id, organization_id, row_number() OVER (PARTITION BY organization_id ORDER BY id) n FROM users_user)
 UPDATE users_user SET
   phone = '+1 212 ' || 2000000 + own.n, phone_key = right((2000000 + own.n)::text, 6) || 'x', employee_number = own.n,
   location = 'Office ' || own.n % 20, location_key = 'office ' || own.n % 20, company = 'Acme', company_key = 'acme',

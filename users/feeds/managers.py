@@ -62,7 +62,7 @@ def find(organization_id: str, names: Collection[str]) -> dict[str, list[str]]:
                 email: [f"usr_{key}"]
                 for key, email in people.filter(email__among=emails).values_list("id", "email")
             }
-        if ids := {name: user_id for name in some if (user_id := read_id("usr", name))}:
+        if ids := {name: uuid for name in some if (uuid := read_id("usr", name))}:
             by_id = User.objects.within_by_own_key(organization_id).filter(
                 id__among=list(ids.values()), erased_at=None
             )

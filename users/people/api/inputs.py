@@ -140,7 +140,7 @@ class UserFilters(Filters):
 def read_list_query(request: Request, organization: Organization | None = None) -> tuple[Criteria, Order]:
     """`organization` is the one whose own fields `custom.KEY` may name."""
     own = {
-        name: text for name, text in request.query_params.items() if name.startswith(CUSTOM) and text.strip()
+        name: text for name, text in request.query_params.items() if name.startswith(CUSTOM) and str(text).strip()
     }
     if not own and UserFilters.base_filters.keys().isdisjoint(request.query_params):
         return EVERYONE, Order()
