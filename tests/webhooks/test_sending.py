@@ -10,6 +10,7 @@ from django.utils.http import http_date
 
 from tenants.models import Webhook, WebhookDelivery
 from tenants.webhooks.jobs import MISSES_BEFORE_REST
+from tests.people.test_details import EMPTY
 from tests.support.browser import signed_in_client
 from tests.support.cast import data, error
 from tests.support.commands import run
@@ -63,6 +64,8 @@ def test_a_deactivation_arrives_signed_with_its_reason_and_successor(acme, api, 
                 "status": "inactive",
                 "department": None,
                 "version": 2,
+                "details": EMPTY,
+                "manager_id": None,
                 "reason": "Moved on",
                 "reassign_to": successor.public_id,
                 "changes": {"status": {"old": "active", "new": "inactive"}},

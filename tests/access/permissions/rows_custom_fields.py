@@ -10,8 +10,13 @@ def on_a_field(body=None):
     return prepare
 
 
+def with_a_field(company):
+    on_a_field()(company)
+    return Call()
+
+
 ROWS = [
-    Row("GET /v1/user-fields", READERS, on_a_field()),
+    Row("GET /v1/user-fields", READERS, with_a_field),
     Row("POST /v1/user-fields", ADMINS, with_body({"key": "badge"})),
     Row("GET /v1/user-fields/<id>", READERS, on_a_field()),
     Row("PATCH /v1/user-fields/<id>", ADMINS, on_a_field({"label": "Badge number"})),
