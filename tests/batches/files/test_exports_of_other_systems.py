@@ -100,8 +100,8 @@ TABLES = {
     "workday": (
         "Employee ID,Worker,Email - Primary Home,Email - Primary Work,Active Status,Termination Date\n"
         f"21,Ann Lee,a@home.example,{ANN},Yes,2020-01-31\n22,,,{BOB},,2020-01-31",
-        ANN_LEE | ACTIVE,
-        INACTIVE,
+        ANN_LEE | ACTIVE | {"employee_number": "21"},
+        INACTIVE | {"employee_number": "22"},
     ),
     "adp": (
         "Legal First Name,Legal Last Name,Personal Contact: Personal Email,Work Contact: Work Email,"
@@ -137,8 +137,8 @@ TABLES = {
     ),
     "leaving dates and no status": (
         f"Email,Exit date,Hire date\n{ANN},2020-01-01,2024-01-01\n{BOB},2029-01-01,2020-01-01",
-        {},
-        INACTIVE,
+        {"start_date": "2024-01-01"},
+        INACTIVE | {"start_date": "2020-01-01"},
     ),
 }
 

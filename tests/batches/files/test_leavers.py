@@ -17,6 +17,8 @@ ANN, BOB, CY = "ann@acme.example", "bob@acme.example", "cy@acme.example"
         ("Suspended", "2030-06-14", "", "now"),
         ("Active", "2030-06-15", "", "2030-06-15"),
         ("Terminated", "2031-01-31", "", "2031-01-31"),
+        ("Active", "2029-01-31", "2030-01-01", "skip"),
+        ("Active", "2029-01-31", "2020-01-01", "error"),
         ("Active", "2029-01-31", "", "skip"),
         ("On leave", "2029-01-31", "", "skip"),
         ("", "2029-01-31", "2030-01-01", "skip"),

@@ -1,108 +1,240 @@
-"""Finds unrecognized columns that seem to say who is leaving, or when.
+"""Finds what a leaver file holds that was not read, and that could change who goes or when.
 
-A wrong guess would deactivate the wrong people, so the error or notice asks for --column instead.
+A wrong guess would deactivate the wrong people or leave a leaver in, so the refusal asks for an option instead.
 """
 
 import re
-from collections.abc import Callable, Sequence
-from datetime import date
+from collections.abc import Iterator, Sequence
+from datetime import UTC, date
+from typing import NamedTuple
 
 from tenants.errors import Invalid
 from users import roles
-from users.batches.files.columns import Layout
-from users.batches.files.dates import possible_dates
+from users.batches.files import topics
+from users.batches.files.cells import CellReader, is_blank
+from users.batches.files.columns import CONTRACT_END, Layout
+from users.batches.files.dates import find_date_order, possible_dates
+from users.batches.files.formats.workbook import HIDDEN_ROWS
 from users.batches.files.headers import bare
-from users.batches.files.table import Line, ReadOptions
-from users.batches.files.words import FLAG_BY_WORD, STATUS_BY_WORD, STATUS_FIELDS
+from users.batches.files.leavers import LeaverRules, settles_status
+from users.batches.files.sampling import values_in
+from users.batches.files.subjects import doubts_about_addresses
+from users.batches.files.table import Line, ReadOptions, Table, printable
+from users.batches.files.words import GOING, PRESENT, STATUS_FIELDS, flag_in, status_in
 
-# These match any part of a header, unlike the names in headers.py. That is safe: a match only refuses a file.
-_ABOUT_LEAVING = re.compile(
-    r"leaver|leaving|left|terminat|exit|offboard|depart(?:ed|ing|ure)|resign|dismiss|separat(?:ed|ion)"
-    r"|deactivat|employed|remove|austritt|ausgeschieden|sortie"
-)
-_ABOUT_STATUS = re.compile(r"status|stat[eou]|standing|situa|employ|lifecycle")
-_ABOUT_SOMETHING_ELSE = re.compile(
-    r"log(?:ged)?[io]n|signe?d?in|seen|activity|lastactive|accessed|used|sync|birth|born|dob|creat|added|modif"
-    r"|updat|chang|password|hire|start|join|invit|return|interview|licen[cs]e|mfa|2fa|2sv|anmeld|connexion"
-)
+_MOST_NAMED = 30
+_CODE = re.compile(r"[^\W\d_]{1,3}|[^\W\d_]?\d{1,2}")
+_MOST_CODES = 8
+
+
+class _Row(NamedTuple):
+    """What would become of a person, going by the columns that were read."""
+
+    cells: list[str]
+    goes_now: bool
+    stays: bool
+    has_status: bool
+    has_date: bool
 
 
 def unread_status_column(layout: Layout, sample: Sequence[Line]) -> str:
-    """The header of an ignored column that holds words for both current and former staff, or "" if none does."""
-    return _first_ignored(layout, sample, _has_current_and_former)
-
-
-def refuse_if_ambiguous(layout: Layout, sample: Sequence[Line], options: ReadOptions, today: date) -> None:
-    """Refuse a leavers' file in which an ignored column seems to hold a status or a leaving date.
-
-    Ignoring that column would deactivate someone who is staying, or who leaves only next month.
-    """
-    has_status, has_date = bool(layout.feeding(*STATUS_FIELDS)), bool(layout.feeding("leaving_date"))
-    takes_every_row = not (has_status or has_date or options.columns.keys() & {"status", "leaving_date"})
-
-    def says_who(key: str, cells: Sequence[str]) -> bool:
-        return _has_current_and_former(key, cells) or (takes_every_row and _says_active(key, cells))
-
-    def says_when(key: str, cells: Sequence[str]) -> bool:
-        days = [possible_dates(cell, numbers_too=bool(_ABOUT_LEAVING.search(key))) for cell in cells if cell]
-        is_ahead = any(day >= today for each in days for day in each)
-        if not takes_every_row:
-            return is_ahead and _is_about(_ABOUT_LEAVING, key)
-        # In a list of all staff, only the leavers have a date.
-        is_for_some = 0 < len(days) < len(cells) and all(days) and not _ABOUT_SOMETHING_ELSE.search(key)
-        return is_for_some or any(day > today for each in days for day in each)
-
-    if not has_status and "status" not in options.columns:
-        if header := _first_ignored(layout, sample, says_who):
-            raise Invalid(
-                f"The column “{header}” seems to say who has left. Use it with --column status={header}, "
-                "or ignore it with --column status=."
-            )
-        if takes_every_row and (header := _first_ignored(layout, sample, _is_leaver_flag)):
-            raise Invalid(
-                f"The column “{header}” seems to say who has left. Use --column blocked={header} if yes means "
-                f"gone, or --column active={header} if no does. To take every row, use --column status=."
-            )
-    if has_date or "leaving_date" in options.columns:
-        return
-    if header := _first_ignored(layout, sample, says_when):
-        raise Invalid(
-            f"The column “{header}” seems to say when people leave. Use it with "
-            f"--column leaving_date={header}, or ignore it with --column leaving_date=."
-        )
-
-
-def _first_ignored(layout: Layout, sample: Sequence[Line], test: Callable[[str, Sequence[str]], bool]) -> str:
-    used = {column.index for column in layout.columns}
-    people = [line.cells for line in sample if any("@" in cell or "usr_" in cell for cell in line.cells)]
-    for index, header in enumerate(layout.headers):
-        if index not in used and test(bare(header), [cells[index].strip() for cells in people]):
-            return header or f"#{index + 1}"
+    """The header of an ignored column that seems to tell current from former staff, or "" if none does."""
+    for index in layout.unread():
+        key, values = bare(layout.headers[index]), set(values_in(sample, index))
+        meanings = set(map(_status_of, values)) - {""}
+        if roles.INACTIVE in meanings and len(meanings) > 1 and not topics.REASON.search(key):
+            return _header(layout, index)
+        is_telling = topics.is_about(topics.LEAVING, key) or topics.is_about(topics.SIGNING_IN, key)
+        if is_telling and not layout.feeding(*STATUS_FIELDS) and set(map(flag_in, values)) == {"yes", "no"}:
+            return _header(layout, index)
     return ""
 
 
-def _is_about(subject: re.Pattern[str], key: str) -> bool:
-    return bool(subject.search(key)) and not _ABOUT_SOMETHING_ELSE.search(key)
+def account_for_everything(
+    table: Table, layout: Layout, sample: Sequence[Line], options: ReadOptions, today: date
+) -> str:
+    """Refuses a leaver file with all of its doubts at once. Otherwise returns the order of its dates."""
+    order, unsettled = options.date_order, []
+    if not order and (dated := layout.indexes("leaving_date", CONTRACT_END, "effective_date")):
+        try:
+            order = find_date_order(table.lines(), dated)
+        except Invalid as refusal:
+            unsettled.append(refusal.message)
+    singles_out = layout.feeding("leaving_date", *STATUS_FIELDS)
+    if HIDDEN_ROWS in table.notices and not singles_out and not settles_status(options):
+        unsettled.append(
+            "The workbook has rows that are hidden or filtered out, and nothing else says who is leaving. "
+            "Copy the leavers to a new workbook, or take every row with --all-rows."
+        )
+    doubts = list(_column_doubts(layout, sample, options, today, order, table.notices))
+    if table.others:
+        name, others = printable(table.name, 100), [printable(other, 100) for other in table.others]
+        doubts[:0] = [
+            f"“{other}” seems to list people, as “{name}” does. Choose with --sheet {other} or --sheet {name}."
+            for other in others
+        ]
+    if options.ignore_others:
+        table.notices += [f"Passed over with --ignore-others: {doubt}" for doubt in doubts[:_MOST_NAMED]]
+        doubts = []
+    _refuse(doubts, unsettled)
+    return order
 
 
-def _meanings(cells: Sequence[str]) -> set[str]:
-    # These two words could describe any setting, so they do not show that the column is a status.
-    words = set(map(bare, set(cells))) - {"enabled", "disabled"}
-    return {STATUS_BY_WORD[word] for word in words if word in STATUS_BY_WORD}
+def refuse_if_ambiguous(layout: Layout, sample: Sequence[Line], options: ReadOptions, today: date) -> None:
+    """Like account_for_everything, for the columns alone."""
+    if not options.ignore_others:
+        _refuse(list(_column_doubts(layout, sample, options, today, options.date_order, [])), [])
 
 
-def _has_current_and_former(key: str, cells: Sequence[str]) -> bool:
-    meanings = _meanings(cells)
-    if roles.INACTIVE not in meanings:
+def _refuse(doubts: Sequence[str], unsettled: Sequence[str]) -> None:
+    parts = [*unsettled, *doubts[:_MOST_NAMED]]
+    if len(doubts) > _MOST_NAMED:
+        parts.append(f"There are {len(doubts) - _MOST_NAMED:,} more such doubts.")
+    if doubts:
+        parts.append("To pass over the columns and sheets that were not read, use --ignore-others.")
+    if parts:
+        raise Invalid(" ".join(parts))
+
+
+def _column_doubts(
+    layout: Layout, sample: Sequence[Line], options: ReadOptions, today: date, order: str, notices: list[str]
+) -> Iterator[str]:
+    yield from doubts_about_addresses(layout, sample, options.columns)
+    rules = LeaverRules(layout, all_rows=options.all_rows)
+    rows = list(_foresee(layout, sample, rules, today, order))
+    asks_who, asks_when = not settles_status(options), "leaving_date" not in options.columns
+    takes_all = asks_who and not rules.singles_out
+    further_statuses = layout.indexes("status")[1:] if asks_who else []
+    for index in sorted({*layout.unread(), *further_statuses}):
+        header, key = _header(layout, index), bare(layout.headers[index])
+        cells = [(row, "" if is_blank(text := row.cells[index].strip()) else text) for row in rows]
+        otherwise = (
+            "ignore it with --column status=" if rules.singles_out else "take every row with --all-rows"
+        )
+        if index in further_statuses:
+            if word := _unknown_word_for_leaving(cells):
+                yield (
+                    f"“{header}” has “{printable(word, 60)}”, which may mean that someone has left. Correct it, or "
+                    f"go by one column with --column status={_header(layout, layout.indexes('status')[0])}."
+                )
+        elif asks_who and _says_who(key, cells, takes_all):
+            if read := layout.feeding(*STATUS_FIELDS):
+                otherwise = f"ignore it with --column {read[0].field}={_header(layout, read[0].index)}"
+            yield f"“{header}” seems to say who has left. Use it with --column status={header}, or {otherwise}."
+        elif asks_when and _says_when(key, cells, takes_all, today):
+            kept = next((_header(layout, each) for each in layout.indexes("leaving_date")), "")
+            yield (
+                f"“{header}” seems to say when people leave. Use it with --column leaving_date={header}, "
+                f"or ignore it with --column leaving_date={kept}."
+            )
+        elif takes_all and (kind := _marks_some(key, [text for _, text in cells])):
+            reading = f"--column blocked={header} if yes means gone, or --column active={header} if no does"
+            yield (
+                f"“{header}” may say who has left. Use {reading if kind == 'flag' else f'--column status={header}'}. "
+                "To take every row, use --all-rows."
+            )
+        elif _flags_a_leaver(key, cells):
+            notices.append(f"“{header}” was ignored, and says yes for people who are not taken.")
+    for column in layout.feeding("start_date") if takes_all else ():
+        if any(
+            day > today for row in rows for day in possible_dates(row.cells[column.index], numbers_too=True)
+        ):
+            yield f"“{column.header}” lies ahead for some, so these may be joiners. To take every row, use --all-rows."
+
+
+def _header(layout: Layout, index: int) -> str:
+    return layout.headers[index] or f"#{index + 1}"
+
+
+def _foresee(
+    layout: Layout, sample: Sequence[Line], rules: LeaverRules, today: date, order: str
+) -> Iterator[_Row]:
+    reader = CellReader(layout, order, UTC)
+    for line in sample:
+        cells, problems = line.cells, list[str]()
+        user_id, number = reader.ids(cells)
+        is_numbered = number and " " not in number and any(map(str.isdigit, number))
+        if user_id or is_numbered or any("@" in cell or "usr_" in cell for cell in cells):
+            fields, skip = rules.judge(reader, cells, problems, today)
+            has_status, has_date = bool(reader.status(cells, [])), bool(reader.leaving_date(cells, []))
+            yield _Row(
+                cells, not (fields or skip or problems), bool(skip) and not problems, has_status, has_date
+            )
+
+
+def _status_of(text: str) -> str:
+    # These words could describe any setting, so they do not show that the column is a status.
+    return "" if len(text) > 60 or bare(text) in ("enabled", "disabled", "有効", "無効") else status_in(text)
+
+
+def _hints_at_leaving(text: str) -> bool:
+    return len(text) <= 60 and not _status_of(text) and bool(topics.GONE.search(bare(text)))
+
+
+def _unknown_word_for_leaving(cells: Sequence[tuple[_Row, str]]) -> str:
+    return next((text for row, text in cells if row.stays and _hints_at_leaving(text)), "")
+
+
+def _flags_a_leaver(key: str, cells: Sequence[tuple[_Row, str]]) -> bool:
+    is_about_leaving = topics.is_about(topics.LEAVING, key) and "employed" not in key
+    return is_about_leaving and any(row.stays and flag_in(text) == "yes" for row, text in cells)
+
+
+def _says_who(key: str, cells: Sequence[tuple[_Row, str]], takes_all: bool) -> bool:
+    if topics.is_another_matter(key) and not topics.REASON.search(key):
         return False
+    meaning_of = {
+        text: roles.INACTIVE if _hints_at_leaving(text) else _status_of(text)
+        for text in {text for _, text in cells}
+    }
+    gone = (roles.INACTIVE, GOING)
+    # A rehire keeps the reason for which they once left.
+    if any(row.stays and not row.has_date and meaning_of[text] in gone for row, text in cells):
+        return True
+    taken = {
+        meaning_of[text] if text else "blank" for row, text in cells if row.goes_now and not row.has_status
+    }
+    if roles.ACTIVE in taken:
+        return len(meaning_of) > 1 or bool(topics.STATUS.search(key))
     # A column of reasons may hold both "Resigned" and "Probation".
-    return roles.ACTIVE in meanings or (len(meanings) > 1 and "reason" not in key)
+    others = {PRESENT, roles.SUSPENDED, "blank"} if takes_all else {PRESENT}
+    return not (taken.isdisjoint(gone) or taken.isdisjoint(others) or topics.REASON.search(key))
 
 
-def _says_active(key: str, cells: Sequence[str]) -> bool:
-    return roles.ACTIVE in _meanings(cells) and _is_about(_ABOUT_STATUS, key)
+def _says_when(key: str, cells: Sequence[tuple[_Row, str]], takes_all: bool, today: date) -> bool:
+    if topics.is_another_matter(key):
+        return False
+    is_an_end = bool(topics.LEAVING.search(key) or topics.ENDING.search(key))
+    numbers_too = is_an_end or "dat" in key
+    days_of = {
+        text: possible_dates(text, numbers_too=numbers_too) for text in {text for _, text in cells if text}
+    }
+    dated = [(row, max(days_of[text])) for row, text in cells if text and days_of[text]]
+    if any(row.goes_now and (day > today or (is_an_end and day == today)) for row, day in dated):
+        return True
+    if is_an_end and any(
+        row.stays and not row.has_date for row, day in dated if day < today or not row.has_status
+    ):
+        return True
+    if topics.LEAVING.search(key) and any(row.stays and day >= today for row, day in dated):
+        return True
+    # In a list of all staff, only the leavers have a date.
+    return takes_all and 0 < len(dated) < len(cells) and all(days_of.values())
 
 
-def _is_leaver_flag(key: str, cells: Sequence[str]) -> bool:
-    answers = {FLAG_BY_WORD.get(bare(cell)) if cell else "no" for cell in set(cells)}
-    return answers == {"yes", "no"} and _is_about(_ABOUT_LEAVING, key)
+def _marks_some(key: str, cells: Sequence[str]) -> str:
+    """Whether the column sorts people by a "flag" or a "code". Empty if it does not."""
+    values = {cell.casefold() for cell in cells if cell}
+    if not values or topics.is_another_matter(key) or topics.REASON.search(key):
+        return ""
+    answers = {flag_in(cell) if cell else "no" for cell in set(cells)}
+    if answers == {"yes", "no"} or (answers == {"no"} and topics.LEAVING.search(key)):
+        return "flag"
+    kinds = len(values) + ("" in cells)
+    if not 1 < kinds <= _MOST_CODES:
+        return ""
+    if topics.STATE.search(key) and not all(map(_status_of, values)):
+        return "code"
+    # Numbers that all differ only count the rows.
+    is_count = all(map(str.isdigit, values)) and kinds == len(cells)
+    return "code" if not is_count and all(map(_CODE.fullmatch, values)) else ""

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Collection, Iterable
-from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 
 from tenants.errors import Invalid
@@ -97,11 +96,30 @@ def possible_dates(text: str, *, numbers_too: bool) -> list[date]:
     is_number = text.isdigit() or _SERIAL.fullmatch(text)
     if not any(map(str.isdigit, text)) or (is_number and not numbers_too):
         return []
-    days = []
-    for order in DATE_ORDERS:
-        with suppress(ValueError):
-            days.append(read_date(text, order, UTC))
-    return [day for day in days if day]
+    try:
+        return dates_in_order(text, "", UTC)
+    except ValueError:
+        return []
+
+
+def dates_in_order(text: str, order: str, zone: tzinfo) -> list[date]:
+    """Like read_date. Without an order, 03/04/2030 gives both of its meanings."""
+    days, problems = set(), []
+    for each in [order] if order else DATE_ORDERS:
+        try:
+            days.add(read_date(text, each, zone))
+        except ValueError as problem:
+            problems.append(problem)
+    if not days:
+        raise problems[0]
+    return sorted(filter(None, days))
+
+
+def date_order_if_clear(lines: Iterable[Line], indexes: Collection[int]) -> str:
+    try:
+        return find_date_order(lines, indexes) if indexes else ""
+    except Invalid:
+        return ""
 
 
 def find_date_order(lines: Iterable[Line], indexes: Collection[int]) -> str:

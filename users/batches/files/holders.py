@@ -28,6 +28,9 @@ class EarlierHolders:
         self._layout, self._handovers = layout, handovers
         self._ids = [index for index, header in enumerate(layout.headers) if bare(header) in ("id", "userid")]
 
+    def __bool__(self) -> bool:
+        return bool(self._handovers)
+
     def meant_by(self, email: str, cells: Sequence[str]) -> Handover | None:
         """The row's id decides, else its name, else its leaving date."""
         if not (handovers := self._handovers.get(email)):
@@ -38,7 +41,7 @@ class EarlierHolders:
 
         ids = {f"usr_{cells[index].strip().lower().removeprefix('usr_')}" for index in self._ids}
         name = given_name(cell("first_name"), cell("display_name"))
-        days = possible_dates(cell("leaving_date"), numbers_too=True)
+        days = possible_dates(cell("leaving_date") or cell("effective_date"), numbers_too=True)
         for each in handovers:
             if each.earlier_id != each.present_id and ids & {each.earlier_id, each.present_id}:
                 is_earlier = each.earlier_id in ids

@@ -1,32 +1,32 @@
 """What a file says about each person: their fields for an import, or whether they are leaving."""
 
 import re
-import sys
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
-from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any
 
 from tenants.errors import Invalid
 from users import roles
 from users.batches.files.addresses import USER_ID, read_address
-from users.batches.files.ambiguities import refuse_if_ambiguous, unread_status_column
+from users.batches.files.ambiguities import account_for_everything, unread_status_column
 from users.batches.files.cells import PROFILE_FIELDS, CellReader
-from users.batches.files.columns import BOT, Layout, lay_out
-from users.batches.files.dates import find_date_order
+from users.batches.files.columns import BOT, CONTRACT_END, OUR_ID, Layout, lay_out
+from users.batches.files.dates import date_order_if_clear, find_date_order
+from users.batches.files.details import DetailReader
 from users.batches.files.formats.detection import read_table
-from users.batches.files.formats.workbook import HIDDEN_ROWS
-from users.batches.files.headers import FIELD_BY_KEY, header_key
+from users.batches.files.headers import DETAIL_NAMES, FIELD_BY_KEY, header_key
 from users.batches.files.holders import EarlierHolders, Handovers
-from users.batches.files.limits import MIB
+from users.batches.files.leavers import LeaverRules, lay_out_leavers, superseded_lines
+from users.batches.files.person import Person
+from users.batches.files.repeats import Repeats, key_of, with_agreed_details
+from users.batches.files.sampling import first_rows, telling_rows, values_in
 from users.batches.files.spool import Spool
 from users.batches.files.table import Line, ReadOptions, Table, printable
-from users.batches.files.words import GOING, NOT_SUSPENDED, PRESENT, STATUS_FIELDS
+from users.batches.files.words import GOING, PRESENT, STATUS_FIELDS
+from users.people.fields import Kind
 from users.text import caseless, fold
 
-_SAMPLE_ROWS = 1000
-_SAMPLE_BYTES = 128 * MIB
 _EXAMPLE = re.compile(r"\s*(?:example|beispiel|exemple|ejemplo|exemplo|esempio|voorbeeld) ?:", re.IGNORECASE)
 _FOOTER = re.compile(
     r"(?:grand |sub)?totals?\b|gesamt|summe\b|anzahl\b|(?:row |record |head ?)?count\W*(?:\d|$)|number of "
@@ -36,45 +36,26 @@ _FOOTER = re.compile(
 )
 
 
-class Person(NamedTuple):
-    """`fields` holds only what the file gives. For a leaver that is at most a future `leaving_date`.
-
-    A row with an error has fields only if it takes access away, which must work whatever else is wrong with it.
-    """
-
-    line: int
-    email: str
-    fields: dict[str, Any]
-    error: str = ""
-    skip: str = ""
-    # Other ways to find them. With either, `email` may be empty.
-    user_id: str = ""
-    employee_number: str = ""
-    # As the file writes it, to tell whether a number and an address mean one person.
-    name: str = ""
-    # Their manager's id, address or employee number.
-    manager: str = ""
-    # Why values were left out. A bad value in a detail is never an error.
-    dropped: str = ""
-
-
 @dataclass
 class Reading:
     columns: list[dict[str, str | None]]
     notices: list[str]
     rows: Spool[Person]
-    # An error message for each address that a later row repeats with different values.
+    # An error message for each person whom a later row repeats with different values.
     contradicted: dict[str, str]
+    other_details: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def __iter__(self) -> Iterator[Person]:
-        for person in self.rows:
-            if person.email in self.contradicted:
-                yield Person(person.line, person.email, {}, person.error or self.contradicted[person.email])
-            else:
-                yield person
+        return map(self._settled, self.rows) if self.contradicted or self.other_details else iter(self.rows)
+
+    def _settled(self, person: Person) -> Person:
+        key = key_of(person.email, person.user_id, person.employee_number)
+        if key in self.contradicted:
+            return person._replace(fields={}, error=person.error or self.contradicted[key], skip="")
+        return with_agreed_details(person, self.other_details[key]) if key in self.other_details else person
 
 
 # Gives a row's fields, and the reason to skip it if there is one.
@@ -85,41 +66,89 @@ def read_people(
     data: bytes, options: ReadOptions, now: datetime, handovers: Handovers | None = None
 ) -> Reading:
     """`now` is in the organization's time zone."""
-    table, layout, sample = _open(data, options)
+    own = {each.name: each for each in options.custom_fields}
+    for name, header in options.columns.items():
+        if header and name.startswith("custom.") and name not in own:
+            raise Invalid.field("columns", f"The organization has no field {name}.")
+    table = read_table(data, options)
+    sample = first_rows(table)
+    layout = lay_out(_headers(table), sample, options.columns, options.custom_fields)
     holders = EarlierHolders(layout, handovers or {})
-    if statuses := layout.feeding(*STATUS_FIELDS):
-        # Leaving dates matter only where a status is empty, as in Workday. Otherwise they are not even parsed.
-        if all(any(line.cells[column.index].strip() for column in statuses) for line in sample):
-            layout = layout.without("leaving_date")
-    elif header := unread_status_column(layout, sample):
-        table.notices.append(
+    table.notices += layout.notices
+    layout = _for_import(layout, sample, options, table.notices)
+
+    order = options.date_order
+    if not order and layout.feeding("leaving_date"):
+        order = find_date_order(table.lines(), layout.indexes("leaving_date"))
+    reader = CellReader(layout, order, now.tzinfo or UTC)
+    stored = layout.without("start_date") if _has_rival_starts(layout, sample) else layout
+    dated = stored.indexes("start_date", *(name for name in own if own[name].kind is Kind.DATE))
+    order = options.date_order or date_order_if_clear(table.lines(), dated)
+    details = DetailReader(stored, options.custom_fields, order, now.tzinfo or UTC)
+    shown = layout if layout.feeding("leaving_date") else stored
+    return _Rows(table, reader, _as_user, holders, details or None).read(shown, now.date())
+
+
+def _for_import(layout: Layout, sample: list[Line], options: ReadOptions, notices: list[str]) -> Layout:
+    """Without the dates that an import does not act on."""
+    statuses = layout.indexes(*STATUS_FIELDS)
+    if not options.columns.keys() & set(STATUS_FIELDS) and (header := unread_status_column(layout, sample)):
+        notices.append(
             f"“{header}” looks like a status, but was ignored. To use it: --column status={header}"
         )
+    # Leaving dates matter only where a status is empty, as in Workday. Otherwise they are not even parsed.
+    if statuses and all(any(line.cells[index].strip() for index in statuses) for line in sample):
+        layout = layout.without("leaving_date", CONTRACT_END)
     if layout.feeding("leaving_date"):
-        table.notices.append(
+        notices.append(
             "Without a status, a past leaving date means inactive. An import schedules no future ones."
         )
-    return _read(table, layout, options, now, _as_user, holders)
+    notices += [
+        f"“{column.header}” was ignored. To deactivate those whose contract has ended, use deactivate_users."
+        for column in layout.feeding(CONTRACT_END)
+        if values_in(sample, column.index)
+    ]
+    return layout.without(CONTRACT_END, "effective_date")
+
+
+def _has_rival_starts(layout: Layout, sample: list[Line]) -> bool:
+    starts = [column for column in layout.feeding("start_date") if "." not in column.header]
+    return any(
+        len({(column.key, line.cells[column.index]) for column in starts})
+        > len({column.key for column in starts})
+        for line in sample
+    )
 
 
 def read_leavers(
     data: bytes, options: ReadOptions, now: datetime, handovers: Handovers | None = None
 ) -> Reading:
     """As read_people. An entry may be a user's id in place of an address."""
-    table, layout, sample = _open(data, options)
+    table = read_table(data, options, hidden_too=True)
+    sample = telling_rows(table)
+    layout = lay_out_leavers(_headers(table), sample, options)
+    order = account_for_everything(table, layout, sample, options, now.date())
     holders = EarlierHolders(layout, handovers or {})
-    refuse_if_ambiguous(layout, sample, options, now.date())
-    layout = layout.without(*PROFILE_FIELDS)
-    if layout.feeding("leaving_date", *STATUS_FIELDS):
-        return _read(table, layout, options, now, _as_leaver, holders)
-    if HIDDEN_ROWS in table.notices and "status" not in options.columns:
-        raise Invalid(
-            "The workbook has rows that are hidden or filtered out, and nothing else says who is leaving. "
-            "Copy the leavers to a new workbook, or take every row with --column status=."
-        )
-    if len(table.headers) > 2:
+    rules = LeaverRules(layout, all_rows=options.all_rows)
+    if not rules.singles_out and not options.all_rows and len(table.headers) > 2:
         table.notices.append("The file has no status or leaving-date column, so every row is taken.")
-    return _read(table, layout, options, now, _as_listed, holders)
+
+    unused = {*PROFILE_FIELDS, *DETAIL_NAMES} - {"employee_number"}
+    if options.all_rows:
+        unused |= set(STATUS_FIELDS)
+    elif layout.feeding("leaving_date"):
+        unused.remove("start_date")
+    shown = layout.without(*unused)
+    start_order = options.date_order or date_order_if_clear(table.lines(), shown.indexes("start_date"))
+    reader = CellReader(layout, order, now.tzinfo or UTC, start_order)
+    superseded = superseded_lines(table, shown, reader)
+    reading = _Rows(table, reader, rules.judge, holders, superseded=superseded).read(shown, now.date())
+    reading.notices += [
+        f"Rows that are marked as current although “{header}” has passed: {count:,}. They were skipped as "
+        "rehires. If the status is out of date, go by the dates with --column status=."
+        for header, count in rules.presumed_rehires.items()
+    ]
+    return reading
 
 
 def listed_leavers(entries: Iterable[str]) -> list[Person]:
@@ -133,100 +162,92 @@ def listed_leavers(entries: Iterable[str]) -> list[Person]:
     return list({person.email: person for person in people}.values())
 
 
-def _open(data: bytes, options: ReadOptions) -> tuple[Table, Layout, list[Line]]:
-    table = read_table(data, options)
-    headers = [printable(" ".join(header.split()), 200) for header in table.headers]
-    sample = list(_sample(table))
-    return table, lay_out(headers, sample, options.columns), sample
+def _headers(table: Table) -> list[str]:
+    return [printable(" ".join(header.split()), 200) for header in table.headers]
 
 
-def _sample(table: Table) -> Iterator[Line]:
-    """The first sound rows, and fewer of them if they are huge."""
-    size = 0
-    for line in islice(table.lines(), _SAMPLE_ROWS):
-        if not line.problem:
-            yield line
-            size += sum(map(sys.getsizeof, line.cells))
-            if size > _SAMPLE_BYTES:
-                return
+@dataclass
+class _Rows:
+    table: Table
+    reader: CellReader
+    interpret: Interpreter
+    holders: EarlierHolders
+    details: DetailReader | None = None
+    superseded: Collection[int] = ()
+    _passed_over: list[int] = field(default_factory=list)
+    _with_drops: list[int] = field(default_factory=list)
 
+    def read(self, layout: Layout, today: date) -> Reading:
+        repeats = Repeats(has_details=bool(self.details))
+        rows = Spool(Person, repeats.once_each(self._people(today)))
+        lines_by_notice = {
+            "Skipped as a footer, comment or repeated header": self._passed_over,
+            "Counted once, since an earlier row says the same": repeats.copies,
+            "Passed over, since the person has a later entry": sorted(self.superseded),
+            "Details that could not be read were left out": self._with_drops,
+        }
+        notices = self.table.notices + [
+            f"{notice}: {_name_lines(lines)}." for notice, lines in lines_by_notice.items() if lines
+        ]
+        if repeats.other_details:
+            notices.append("Where a person's rows differ in a detail, that detail was left out.")
+        notices = [printable(notice, 500) for notice in notices]
+        return Reading(layout.describe(), notices, rows, repeats.contradicted, repeats.other_details)
 
-def _read(
-    table: Table,
-    layout: Layout,
-    options: ReadOptions,
-    now: datetime,
-    interpret: Interpreter,
-    holders: EarlierHolders,
-) -> Reading:
-    order = options.date_order
-    if not layout.feeding("leaving_date"):
-        layout = layout.without("start_date")
-    elif not order:
-        order = find_date_order(table.lines(), [column.index for column in layout.feeding("leaving_date")])
-    reader = CellReader(layout, order, now.tzinfo or UTC)
-    repeats = _Repeats()
-    passed_over: list[int] = []
-    rows = Spool(
-        Person, repeats.once_each(_people(table, reader, interpret, now.date(), passed_over, holders))
-    )
-    notices = list(table.notices)
-    if passed_over:
-        notices.append(f"Skipped as a footer, comment or repeated header: {_name_lines(passed_over)}.")
-    if repeats.copies:
-        notices.append(f"Counted once, since an earlier row says the same: {_name_lines(repeats.copies)}.")
-    return Reading(
-        layout.describe(), [printable(notice, 500) for notice in notices], rows, repeats.contradicted
-    )
-
-
-def _people(
-    table: Table,
-    reader: CellReader,
-    interpret: Interpreter,
-    today: date,
-    passed_over: list[int],
-    holders: EarlierHolders,
-) -> Iterator[Person]:
-    for position, (number, cells, fault) in enumerate(table.lines()):
-        problems: list[str] = []
-        email = reader.address(cells, problems)
-        if position < 3 and any(map(_EXAMPLE.match, cells)):
-            yield Person(number, email, {}, skip="The template's example row.")
-            continue
-        if not email:
-            written = reader.address_as_written(cells)
-            # SuccessFactors puts a row of labels under the row of field names.
-            is_labels = position == 0 and FIELD_BY_KEY.get(header_key(written)) == "email"
-            if is_labels or _is_decoration(cells, table.headers):
-                passed_over.append(number)
+    def _people(self, today: date) -> Iterator[Person]:
+        reader, interpret, details, holders = self.reader, self.interpret, self.details, self.holders
+        is_import = interpret is _as_user
+        for position, (line, cells, fault) in enumerate(self.table.lines()):
+            problems: list[str] = []
+            user_id, number = reader.ids(cells) if reader.has_ids else ("", "")
+            email = reader.address(cells, problems, not (user_id or number))
+            if position < 3 and any(map(_EXAMPLE.match, cells)):
+                yield Person(line, email, {}, skip="The template's example row.")
                 continue
-            if interpret is not _as_user and USER_ID.fullmatch(written):
-                email, problems = written.lower(), []
-        if fault:
-            # The cells may have slid into other columns, so none is shown: one could be a password.
-            yield Person(number, email, {}, fault)
-            continue
-        if earlier := holders.meant_by(email, cells):
-            if interpret is _as_user or earlier.earlier_id == earlier.present_id:
+            if not email:
+                written = reader.address_as_written(cells)
+                # SuccessFactors puts a row of labels under the row of field names.
+                label = FIELD_BY_KEY.get(header_key(written or number)) if position == 0 else None
+                if label in ("email", "employee_number") or _is_decoration(cells, self.table.headers):
+                    self._passed_over.append(line)
+                    continue
+                if not is_import and USER_ID.fullmatch(written):
+                    email, problems = written.lower(), []
+                    user_id = user_id or (email if OUR_ID.fullmatch(email) else "")
+            if fault:
+                # The cells may have slid into other columns, so none is shown: one could be a password.
                 yield Person(
-                    number, earlier.earlier_id, {}, skip=f"This is about an earlier holder of {email}."
+                    line, email, {}, fault, "", user_id, number if number == cells[0].strip() else ""
                 )
                 continue
-            email = earlier.earlier_id
-        address_problems = len(problems)
-        fields, skip = interpret(reader, cells, problems, today)
-        # Someone who is staying needs no address.
-        if len(problems) > (address_problems if skip else 0):
-            disables = not address_problems and fields.get("status") in (roles.INACTIVE, roles.SUSPENDED)
-            yield Person(
-                number,
-                email or reader.address_as_written(cells),
-                fields if disables else {},
-                " ".join(problems),
+            if line in self.superseded:
+                continue
+            if holders and (earlier := holders.meant_by(email, cells)):
+                if is_import or earlier.earlier_id == earlier.present_id:
+                    skip = f"This is about an earlier holder of {email}."
+                    yield Person(line, earlier.earlier_id, {}, "", skip, earlier.earlier_id, number)
+                    continue
+                email = user_id = earlier.earlier_id
+            address_problems = len(problems)
+            fields, skip = interpret(reader, cells, problems, today)
+            error = manager = dropped = ""
+            if details and not skip:
+                manager, dropped = details.add_to(fields, cells)
+                if dropped:
+                    self._with_drops.append(line)
+                number = fields.get("employee_number", "")
+                if dropped and not (email or user_id or number or problems):
+                    problems, address_problems = [dropped], 1
+            # Someone who is staying needs no address.
+            if len(problems) > (address_problems if skip else 0):
+                disables = not address_problems and fields.get("status") in (roles.INACTIVE, roles.SUSPENDED)
+                fields, error, skip = fields if disables else {}, " ".join(problems), ""
+                email = email or (reader.address_as_written(cells) if address_problems else "")
+            name = reader.name(cells)
+            # Several times faster than the named tuple's own constructor.
+            yield tuple.__new__(
+                Person, (line, email, fields, error, skip, user_id, number, name, manager, dropped)
             )
-        else:
-            yield Person(number, email, fields, "", skip)
 
 
 def _is_decoration(cells: list[str], headers: list[str]) -> bool:
@@ -246,63 +267,11 @@ def _as_user(
     if status == BOT:
         return {}, "A bot, not a person."
     day = None if status else reader.leaving_date(cells, problems)
-    if day and day < today and not reader.started_after(day, cells, problems):
+    if day and day < today and not reader.started_after(day, cells, []):
         status = roles.INACTIVE
     if status not in ("", PRESENT, GOING):
         fields["status"] = status
     return fields, ""
-
-
-def _as_leaver(
-    reader: CellReader, cells: list[str], problems: list[str], today: date
-) -> tuple[dict[str, str], str]:
-    status = reader.status(cells, problems)
-    day = reader.leaving_date(cells, problems)
-    if day and day >= today:
-        return {"leaving_date": day.isoformat()}, ""
-    if status == roles.INACTIVE:
-        return {}, ""
-    if not day:
-        if status == GOING and not problems:
-            problems.append("The row says that they are leaving, but not when.")
-        return {}, "Not marked as gone or going."
-    if status in (roles.ACTIVE, PRESENT, NOT_SUSPENDED, BOT):
-        return {}, f"Left on {day} but is marked as current, so taken for a rehire."
-    if reader.started_after(day, cells, problems):
-        return {}, f"Left on {day} but started again later, so taken for a rehire."
-    return {}, ""
-
-
-def _as_listed(
-    reader: CellReader, cells: list[str], problems: list[str], today: date
-) -> tuple[dict[str, str], str]:
-    return {}, ""
-
-
-class _Repeats:
-    def __init__(self) -> None:
-        self.copies: list[int] = []
-        self.contradicted: dict[str, str] = {}
-
-    def once_each(self, people: Iterable[Person]) -> Iterator[Person]:
-        # A hash stands in for each row's values, to keep a million of them small.
-        seen: dict[str, tuple[int, int]] = {}
-        for person in people:
-            if not person.email:
-                yield person
-                continue
-            said = hash((*person.fields.items(), person.error, bool(person.skip)))
-            if person.email not in seen:
-                seen[person.email] = (person.line, said)
-                yield person
-                continue
-            first_line, first_said = seen[person.email]
-            if said == first_said and not person.error:
-                self.copies.append(person.line)
-                continue
-            error = f"Lines {first_line} and {person.line} say different things about this person."
-            self.contradicted.setdefault(person.email, error)
-            yield Person(person.line, person.email, {}, person.error or error)
 
 
 def _name_lines(numbers: list[int]) -> str:

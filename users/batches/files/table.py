@@ -12,6 +12,7 @@ from users.text import caseless
 
 T = TypeVar("T")
 DATE_ORDERS = ("dmy", "mdy")
+ALIASES = {"name": "display_name", "manager": "manager_id"}
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,9 @@ class ReadOptions:
         if self.date_order not in ("", *DATE_ORDERS):
             raise Invalid.field("date_order", "Must be dmy or mdy.")
         if unknown := [
-            name for name in self.columns if name not in (*FIELDS, "name") and not name.startswith("custom.")
+            name
+            for name in self.columns
+            if name not in (*FIELDS, *ALIASES) and not name.startswith("custom.")
         ]:
             raise Invalid.field("columns", f"{unknown[0]!r} is not a field. Use one of: {', '.join(FIELDS)}.")
 
@@ -65,6 +68,9 @@ class Table:
     # A cheap upper bound on the rows, so that only a file that may be over the limit has to be counted.
     most_lines: int
     notices: list[str] = field(default_factory=list)
+    # Where this is one sheet or JSON list of several: its name, and the others that seem to list people.
+    name: str = ""
+    others: Sequence[str] = ()
 
 
 def printable(text: str, length: int) -> str:

@@ -1,10 +1,12 @@
 """The words that other systems use for statuses, roles, languages, yes and no."""
 
 import re
+from collections.abc import Iterable
 
 from tenants.values import clean_locale
 from users import roles
 from users.batches.files.headers import bare
+from users.text import fold
 
 # What a file can say about a person besides our three statuses. None of these reactivates anyone.
 PRESENT = "present"
@@ -17,7 +19,7 @@ _STATUS_WORDS = {
         locked out, password expired, password reset, recovery, awaiting password reset, aktiv, aktiviert,
         beschäftigt, actif, activé, en poste, présent, activo, activa, alta, habilitado, ativo, ativa, attivo,
         actief, in dienst, aktywny, aktivní, aktif, aktiivinen, anställd, работает, активен, 在职, 在職,
-        在籍, 재직""",
+        在籍, 재직, 在職中, 在籍中, 現職, 有効, 재직중, rehire, reinstated, wiedereintritt, réembauche, reingreso""",
     PRESENT: """
         invited, invitation sent, invite pending, pending activation, pending user action, pending, staged,
         provisioned, unactivated, password pending, confirmed, unconfirmed, force change password, onboarding,
@@ -25,10 +27,13 @@ _STATUS_WORDS = {
         pre hire, accepted, probation, on leave, leave, leave of absence, loa, paid leave,
         unpaid leave, parental leave, maternity leave, paternity leave, sick leave, sabbatical, full time,
         part time, contractor, intern, temporary, permanent, seasonal, auszeit, elternzeit, mutterschutz,
-        beurlaubt, ruhend, eingeladen, en congé, invité, excedencia, invitado""",
+        beurlaubt, ruhend, eingeladen, en congé, invité, excedencia, invitado, 休職, 休職中, 育休中, 産休中,
+        休業中, 出向中, 内定, 入社予定, 休假, 휴직, 휴직중, future start, promotion, demotion, transfer, job change,
+        data change, pay change, pay rate change, return from leave""",
     GOING: """
         leaving, notice, on notice, notice period, serving notice, offboarding, pending termination,
-        termination pending, garden leave, gekündigt, freigestellt, préavis, en préavis, preaviso""",
+        termination pending, garden leave, gekündigt, freigestellt, préavis, en préavis, preaviso,
+        退職予定, 待离职, 퇴사예정""",
     roles.SUSPENDED: """
         suspended, suspendiert, suspendu, suspendue, suspendido, suspendida, suspenso, sospeso, geschorst""",
     roles.INACTIVE: """
@@ -40,7 +45,9 @@ _STATUS_WORDS = {
         deshabilitado, baja, despedido, cesado, jubilado, inativo, desligado, inattivo, disattivato, cessato,
         inactief, uit dienst, nieaktywny, termination, no longer employed, not employed, ldap blocked, banned,
         demitido, demitida, desligada, inativa, dimesso, licenziato, avslutad, slutat, fratrådt, sluttet,
-        zwolniony, neaktivní, pasif, уволен, уволена, 离职, 離職, 退職, 退職済, 퇴사""",
+        zwolniony, neaktivní, pasif, уволен, уволена, 离职, 離職, 退職, 退職済, 퇴사, 退職済み, 退職者, 退社, 無効,
+        已离职, 퇴직, resignation, retirement, dismissal, separation, redundant, redundancy, layoff, fired,
+        discharged, quit, contract ended, end of contract, austritt""",
 }
 _ROLE_WORDS = {
     roles.SUPER_ADMIN: "super admin, super administrator",
@@ -56,8 +63,10 @@ _ROLE_WORDS = {
     roles.API_SERVICE: "api service, service account",
 }
 _FLAG_WORDS = {
-    "yes": "true, yes, y, t, 1, on, x, ja, wahr, oui, vrai, sí, verdadero, sim, waar, vero",
-    "no": "false, no, n, f, 0, off, nein, falsch, non, faux, falso, não, nee, onwaar",
+    "yes": "true, yes, y, t, 1, on, x, ja, wahr, oui, vrai, sí, verdadero, sim, waar, vero, はい, 是, 예, да, tak",
+    "no": """
+        false, no, n, f, 0, off, nein, falsch, non, faux, falso, não, nee, onwaar, いいえ, 否, 아니오, нет, nie,
+        nej, nei""",
 }
 _LANGUAGE_NAMES = {
     "ar": "arabic", "cs": "czech, čeština", "da": "danish, dansk", "de": "german, deutsch", "el": "greek",
@@ -77,6 +86,13 @@ _LANGUAGE_NAMES = {
     "zh-Hant": "chinese traditional, traditional chinese, 繁體中文",
 }  # fmt: skip
 _DISABLED_BIT = 2
+# They say how someone left, as in "Terminated for Cause", and change nothing about whether.
+_MANNER = re.compile(
+    r"\b(?:(?:in)?voluntar(?:il)?y|(?:for|with|without) (?:cause|pay|notice|benefits)|(?:the )?company|early"
+    r"|by (?:employer|employee)|(?:in)?voluntari[ao]|freiwillig|fristlos|employee)\b"
+)
+# The codes of payroll systems. Alone, T could be temporary and L a leaver, so see has_status_letters.
+STATUS_BY_LETTER = {"a": roles.ACTIVE, "l": PRESENT, "t": roles.INACTIVE, "i": roles.INACTIVE}
 
 
 def _by_word(table: dict[str, str]) -> dict[str, str]:
@@ -108,16 +124,38 @@ def read_status(field: str, text: str) -> str:
         return _FLAG_MEANINGS[field][FLAG_BY_WORD[word]]
     if word in ("true", "false"):
         return roles.ACTIVE if word == "true" else roles.INACTIVE
-    # ADP puts a code before the word: "T - Terminated".
-    if status := STATUS_BY_WORD.get(word) or STATUS_BY_WORD.get(bare(re.sub(r"^\w - ", "", text))):
-        return status
-    if status := _qualified_status(text):
+    if status := status_in(text):
         return status
     if field in _FLAG_MEANINGS:
         raise ValueError("Must be yes or no.")
     if word in FLAG_BY_WORD:
         raise ValueError("Say what it means with --column active=HEADER or --column blocked=HEADER.")
     raise ValueError("Not a known status. Use active, suspended or inactive.")
+
+
+def status_in(text: str) -> str:
+    """The status that these words give, or "" if they give none."""
+    # ADP puts a code before the word: "T - Terminated".
+    status = STATUS_BY_WORD.get(bare(text)) or STATUS_BY_WORD.get(bare(re.sub(r"^\w - ", "", text)))
+    if not status and STATUS_BY_WORD.get(bare(_MANNER.sub("", fold(text)))) == roles.INACTIVE:
+        return roles.INACTIVE
+    return status or _qualified_status(text) or ""
+
+
+def has_status_letters(values: Iterable[str]) -> bool:
+    letters = set(map(bare, set(values))) - {""}
+    return "a" in letters and bool(letters & {"t", "i"}) and all(len(letter) == 1 for letter in letters)
+
+
+def flag_in(text: str) -> str:
+    """Yes, no, or "" for anything else."""
+    return FLAG_BY_WORD.get(bare(text.removesuffix(".0")), "")
+
+
+def read_flag(text: str) -> bool:
+    if not (answer := flag_in(text)):
+        raise ValueError("Must be yes or no.")
+    return answer == "yes"
 
 
 def _qualified_status(text: str) -> str | None:

@@ -6,6 +6,7 @@ import re
 from dataclasses import dataclass
 
 from tenants.errors import Invalid
+from users.batches.files.headers import FIELD_BY_KEY, header_key
 from users.batches.files.limits import MIB
 
 # Byte order marks. UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
@@ -21,6 +22,7 @@ _UTF8_LETTER = re.compile(rb"[\xc3-\xc5][\x80-\xbf]|[\xe1-\xef][\x80-\xbf]{2}|(?
 _FOREIGN_WORD = re.compile(rb"[\x80-\x9f\xa1-\xff]{4}|[\x81\x8d\x8f\x90\x9d]")
 # Polish ł, ż and ą would come out as ³, ¿ and ¹ in the middle of a word.
 _SYMBOL_IN_WORD = re.compile(rb"[\xa3\xaf\xb3\xb9][a-z]{2}|[a-z]\xbf[a-z]|[\xc0-\xff][\x83\x86-\x89]")
+_CODE_PAGES = ("cp932", "euc_jp", "gb18030", "cp950", "cp949", "cp1251")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _NOT_TEXT = "The file is not a table: it holds binary data. Save it as CSV, xlsx or JSON."
 
@@ -60,6 +62,8 @@ def decode(data: bytes, encoding: str = "") -> Text:
     if encoding:
         raise Invalid(f"Line {line} is not valid {encoding}. Name the file's real encoding with --encoding.")
     if any(pattern.search(data) for pattern in (_FOREIGN_WORD, _SYMBOL_IN_WORD, _UTF8_LETTER)):
+        if page := _code_page_of_headers(data):
+            return Text(data, page, f"The file is not UTF-8. Its headers show that it is {page}.")
         raise Invalid(
             f"Line {line} is not valid UTF-8, and the file does not look like Windows-1252 either. "
             "Save it as UTF-8, or name its encoding with --encoding, such as cp1250 or cp932."
@@ -69,6 +73,17 @@ def decode(data: bytes, encoding: str = "") -> Text:
         f"If accented letters look wrong (see line {line}), name the encoding with --encoding."
     )
     return Text(data, "cp1252", notice)
+
+
+def _code_page_of_headers(data: bytes) -> str:
+    """The only code page in which at least two headers outside ASCII are ones that we know."""
+    pages = []
+    for page in _CODE_PAGES:
+        cells = set(re.split(r'[,;|"\t\r\n]', data[:4096].decode(page, "replace")))
+        known = {header_key(cell) for cell in cells if "\ufffd" not in cell} & FIELD_BY_KEY.keys()
+        if sum(not key.isascii() for key in known) > 1 and _first_undecodable_line(data, page) is None:
+            pages.append(page)
+    return pages[0] if len(pages) == 1 else ""
 
 
 def _check_known(encoding: str) -> None:

@@ -10,7 +10,7 @@ from users.batches.files.formats.decoding import Text, decode
 from users.batches.files.formats.delimited import SEPARATORS, first_lines, read_delimited
 from users.batches.files.formats.records import read_records
 from users.batches.files.formats.workbook import XLS_MAGIC, ZIP_MAGIC, read_workbook
-from users.batches.files.headers import ADDRESS_FIELDS, FIELD_BY_KEY, header_key
+from users.batches.files.headers import FIELD_BY_KEY, IDENTITY_FIELDS, header_key
 from users.batches.files.limits import MAX_ROWS, check_file_size, too_many_rows
 from users.batches.files.table import EmptyFile, ReadOptions, Table
 
@@ -30,13 +30,14 @@ _JSON = re.compile(r'\s*(?:(?:```|//).*\s+)?(?:\{\s*["}]|\[\s*[\[{"\]\d])')
 _MAX_LINES = 5 * MAX_ROWS
 
 
-def read_table(data: bytes, options: ReadOptions) -> Table:
+def read_table(data: bytes, options: ReadOptions, *, hidden_too: bool = False) -> Table:
+    """With `hidden_too`, hidden sheets count among the table's `others`."""
     check_file_size(len(data))
     for magic, kind in _OTHER_KINDS.items():
         if data.startswith(magic):
             raise Invalid(f"The file is {kind}, not a table. Give a CSV, xlsx or JSON file.")
     if data.startswith((ZIP_MAGIC, XLS_MAGIC)):
-        table = read_workbook(data, options)
+        table = read_workbook(data, options, hidden_too=hidden_too)
     else:
         text = decode(data, options.encoding)
         table = _read_text(text, options)
@@ -71,7 +72,7 @@ def _read_text(text: Text, options: ReadOptions) -> Table:
 
 
 def _is_address_header(header: str, options: ReadOptions) -> bool:
-    return bool(options.columns) or FIELD_BY_KEY.get(header_key(header)) in ADDRESS_FIELDS
+    return bool(options.columns) or FIELD_BY_KEY.get(header_key(header)) in IDENTITY_FIELDS
 
 
 def _likely_headers(head: str) -> list[str]:

@@ -3,10 +3,12 @@
 import json
 import re
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any, NoReturn
 
 from tenants.errors import Invalid, TooLarge
-from users.batches.files.columns import header_score, no_address_column
+from users.batches.files.columns import OUR_ID, header_score, no_address_column
+from users.batches.files.headers import FIELD_BY_KEY, header_key
 from users.batches.files.limits import MAX_COLUMNS, MAX_ROW_CHARACTERS, MAX_ROWS, too_many_rows
 from users.batches.files.table import Line, ReadOptions, Table, choose_sheet
 
@@ -36,13 +38,17 @@ def _read(source: str, options: ReadOptions) -> Table:
     cursor = _Cursor(source, 0)
     notices = []
     start: int | None = None
+    name, others = "", []
     if cursor.peek() == "[":
         start = cursor.position
         cursor.skip_value()
     else:
-        lists = dict(cursor.find_lists(options))
-        if lists and not cursor.peek():
-            name, start = choose_sheet(lists, options.sheet)
+        found = list(cursor.find_lists(options))
+        if found and not cursor.peek():
+            lists = {key: position for key, position, _ in found}
+            addressed = {key: position for key, position, has_addresses in found if has_addresses}
+            name, start = choose_sheet(lists if options.sheet else addressed or lists, options.sheet)
+            others = [] if options.sheet else [key for key in lists if key != name]
             notices.append(f"Read the list “{name}”.")
     if start is not None and cursor.peek():
         cursor.fail("Extra data")
@@ -74,7 +80,9 @@ def _read(source: str, options: ReadOptions) -> Table:
             yield Line(number, [cells.get(header, "") for header in names], problem)
 
     names = list(headers) or ["email"]
-    return Table([name.encode(errors="replace").decode() for name in names], lines, count, notices)
+    return Table(
+        [each.encode(errors="replace").decode() for each in names], lines, count, notices, name, others
+    )
 
 
 class _Cursor:
@@ -141,8 +149,11 @@ class _Cursor:
             if count > MAX_ROWS:
                 raise too_many_rows()
 
-    def find_lists(self, options: ReadOptions, depth: int = 1) -> Iterator[tuple[str, int]]:
-        """The lists of people inside an API reply, such as {"value": [...]}, with where each starts."""
+    def find_lists(self, options: ReadOptions, depth: int = 1) -> Iterator[tuple[str, int, bool]]:
+        """The lists of people inside an API reply, such as {"value": [...]}.
+
+        Each comes with where it starts, and whether it has addresses rather than only numbers or ids.
+        """
         for _ in self.members("{", "}"):
             _, key = self.value()
             self._keys += 1
@@ -153,18 +164,22 @@ class _Cursor:
             if opening == "{" and depth < _DEEPEST_LIST:
                 yield from self.find_lists(options, depth + 1)
                 continue
-            if opening == "[" and key not in _ADDRESS_LISTS and self._lists_people(options):
-                yield str(key), self.position
+            if opening == "[" and key not in _ADDRESS_LISTS and (kind := self._people_by(options)):
+                yield str(key), self.position, kind == "address"
             self.skip_value()
 
-    def _lists_people(self, options: ReadOptions) -> bool:
-        for count, (_, record) in enumerate(_Cursor(self.source, self.position).items()):
+    def _people_by(self, options: ReadOptions) -> str:
+        kind = ""
+        for _, record in islice(_Cursor(self.source, self.position).items(), 101):
             cells = _flatten(record)
             if header_score(list(cells), options.columns) and any("@" in cell for cell in cells.values()):
-                return True
-            if count == 100:
-                break
-        return False
+                return "address"
+            if any(
+                FIELD_BY_KEY.get(header_key(key)) == "employee_number" or OUR_ID.fullmatch(cell)
+                for key, cell in cells.items()
+            ):
+                kind = "number"
+        return kind
 
 
 def _flatten(record: Any) -> dict[str, str]:

@@ -33,10 +33,27 @@ def _text(cell: object) -> str:
     return cell.isoformat() if isinstance(cell, datetime) else str(cell)
 
 
+def _rows(sheet: Any) -> Iterator[list[str]]:
+    """A cell that is merged down several rows counts for each of them that holds anything else."""
+    merges = [(top, left - sheet.start[1], end[0]) for (top, left), end in sheet.merged_cell_ranges or ()]
+    waiting = sorted((merge for merge in merges if merge[2] > merge[0]), reverse=True)
+    running: dict[int, tuple[int, str]] = {}
+    for number, row in enumerate(sheet.iter_rows()):
+        cells = [cell if type(cell) is str else _text(cell) for cell in row]
+        if running and any(cells):
+            running = {column: merge for column, merge in running.items() if merge[0] >= number}
+            for column, (_, text) in running.items():
+                cells[column] = cells[column] or text
+        while waiting and waiting[-1][0] <= number:
+            _, column, bottom = waiting.pop()
+            if 0 <= column < len(cells):
+                running[column] = (bottom, cells[column])
+        yield cells
+
+
 def _pieces(sheet: Any, longest_row: int) -> Iterator[list[list[str]]]:
     piece, size = [], 0
-    for row in sheet.iter_rows():
-        cells = [cell if type(cell) is str else _text(cell) for cell in row]
+    for cells in _rows(sheet):
         joined = "".join(cells)
         if len(joined) > longest_row:
             raise _OverLimit("row")
@@ -76,13 +93,12 @@ def _answer(job: dict[str, Any]) -> dict[str, Any]:
     _lower(resource.RLIMIT_CPU, job["seconds"])
     try:
         book = calamine.CalamineWorkbook.from_filelike(sys.stdin.buffer)
-        names = [
-            sheet.name
-            for sheet in book.sheets_metadata
-            if job["hidden_too"] or sheet.visible == calamine.SheetVisibleEnum.Visible
-        ]
+        visible = calamine.SheetVisibleEnum.Visible
+        hidden = [sheet.name for sheet in book.sheets_metadata if sheet.visible != visible]
+        names = [name for name in book.sheet_names if job["hidden_too"] or name not in hidden]
         with open(job["output"], "wb") as output:
-            return {"sheets": list(_convert(book, names, job, output)), "count": len(book.sheet_names)}
+            sheets = list(_convert(book, names, job, output))
+        return {"sheets": sheets, "count": len(book.sheet_names), "hidden": hidden}
     except _OverLimit as limit:
         return {"refusal": str(limit)}
     except MemoryError:

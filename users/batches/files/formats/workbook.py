@@ -16,17 +16,16 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
-from itertools import islice
 from typing import IO, Any
 
 from tenants import waiting
 from tenants.db import locks
 from tenants.errors import Invalid, TooLarge
-from users.batches.files.addresses import read_address_list
-from users.batches.files.columns import ADDRESS, HEADER_SEARCH_ROWS, find_header, no_address_column
+from users.batches.files.columns import HEADER_SEARCH_ROWS
 from users.batches.files.formats import sheet_process
+from users.batches.files.formats.sheets import Sheet, read_sheet_of_people
 from users.batches.files.limits import MAX_ROW_CHARACTERS, MAX_ROWS, MAX_UNPACKED_BYTES, MIB, too_many_rows
-from users.batches.files.table import Line, ReadOptions, Table, choose_sheet
+from users.batches.files.table import ReadOptions, Table
 
 ZIP_MAGIC = b"PK\x03\x04"
 XLS_MAGIC = b"\xd0\xcf\x11\xe0"
@@ -62,29 +61,22 @@ _REFUSALS: dict[str, Callable[[], Exception]] = {
     ),
 }
 
-Rows = Callable[[], Iterator[list[str]]]
-
 # Every reader may take _MOST_MEMORY, so a process has two. An organization gets one, and leaves the other free.
 _readers = threading.Semaphore(2)
 _reader_of: dict[str, threading.Semaphore] = defaultdict(threading.Semaphore)
 
 
-def read_workbook(data: bytes, options: ReadOptions) -> Table:
+def read_workbook(data: bytes, options: ReadOptions, *, hidden_too: bool = False) -> Table:
     notices = _inspect_archive(data) if data.startswith(ZIP_MAGIC) else []
     with _in_turn():
-        book = _Book(data, hidden_too=bool(options.sheet))
-    tables = {
-        sheet["name"]: table
-        for sheet in book.sheets
-        if (table := _read_sheet(partial(book.rows, sheet), sheet["height"], options))
-    }
-    if not tables:
-        raise no_address_column()
-    # A sheet of instructions may name the columns too, but it lists nobody.
-    filled = {name: table for name, table in tables.items() if _lists_someone(table)}
-    name, table = choose_sheet(tables if options.sheet else filled or tables, options.sheet)
+        book = _Book(data, hidden_too=hidden_too or bool(options.sheet))
+    sheets = [
+        Sheet(each["name"], partial(book.rows, each), each["height"], each["name"] in book.hidden)
+        for each in book.sheets
+    ]
+    table = read_sheet_of_people(sheets, options)
     if book.sheet_count > 1:
-        notices.append(f"Read the sheet “{name}” and none of the others.")
+        notices.append(f"Read the sheet “{table.name}” and none of the others.")
     table.notices += notices
     return table
 
@@ -133,6 +125,7 @@ class _Book:
         if "refusal" in answer:
             raise _REFUSALS[answer["refusal"]]()
         self.sheets, self.sheet_count = answer["sheets"], answer["count"]
+        self.hidden = answer["hidden"]
 
     def rows(self, sheet: dict[str, Any]) -> Iterator[list[str]]:
         """An empty row has no cells."""
@@ -224,24 +217,3 @@ def _column_number(letters: bytes) -> int:
     for letter in letters.upper():
         number = number * 26 + letter - ord("A") + 1
     return number
-
-
-def _read_sheet(rows: Rows, height: int, options: ReadOptions) -> Table | None:
-    _, header = find_header(islice(_lines(rows, 0), HEADER_SEARCH_ROWS), options.columns)
-    if header:
-        return Table([cell.strip() for cell in header.cells], partial(_lines, rows, header.number), height)
-    return read_address_list(lambda: map("\t".join, rows()))
-
-
-def _lists_someone(table: Table) -> bool:
-    """Whether most of the first rows hold an address. Notes that mention one do not count."""
-    marks = [
-        any(ADDRESS.search(cell) for cell in line.cells) for line in islice(table.lines(), HEADER_SEARCH_ROWS)
-    ]
-    return any(marks) and sum(marks) >= len(marks) / 4
-
-
-def _lines(rows: Rows, after: int) -> Iterator[Line]:
-    for number, cells in enumerate(islice(rows(), after, None), after + 1):
-        if cells:
-            yield Line(number, cells)
