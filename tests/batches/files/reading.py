@@ -31,7 +31,7 @@ def errors(content, **options):
     return {row.line: row.error for row in read(content, **options) if row.error}
 
 
-def workbook(*, top=0, left=0, hidden=(), hidden_rows=(), **sheets):
+def workbook(*, top=0, left=0, hidden=(), hidden_rows=(), merged=(), **sheets):
     file = io.BytesIO()
     with xlsxwriter.Workbook(file, {"strings_to_formulas": False, "strings_to_urls": False}) as book:
         as_date = book.add_format({"num_format": "dd/mm/yyyy"})
@@ -41,6 +41,8 @@ def workbook(*, top=0, left=0, hidden=(), hidden_rows=(), **sheets):
                 sheet.hide()
             for down in hidden_rows:
                 sheet.set_row(down, options={"hidden": True})
+            for cells in merged:
+                sheet.merge_range(cells, "")
             for down, row in enumerate(rows, top):
                 for across, cell in enumerate(row, left):
                     sheet.write(down, across, cell, as_date if isinstance(cell, date) else None)

@@ -8,9 +8,10 @@ from tenants.errors import Invalid, TooLarge
 from users.batches.files.columns import ADDRESS, HEADER_SEARCH_ROWS
 from users.batches.files.limits import MAX_ROWS, MIB
 from users.batches.files.table import Line, Table
-from users.people.values import clean_email, respell, visible
+from users.people.values import clean_domain, clean_email, respell, visible
 
 USER_ID = re.compile(r"(?:usr_)?[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.IGNORECASE)
+_PLAIN = re.compile(r"([a-zA-Z0-9_+-]+(?:\.[a-zA-Z0-9_+-]+)*)@([a-zA-Z0-9.-]+)")
 _NAMED = re.compile(
     r"(?P<name>.*?)\s*[<(\[](?:mailto:)?\s*(?P<address>[^\s<>()\[\]]+)\s*[>)\]]", re.IGNORECASE
 )
@@ -27,6 +28,9 @@ _LONGEST_LINE = 4 * MIB
 def read_address(text: str) -> str:
     """The address in a cell, which may come with a name or as a link."""
     try:
+        # Nearly every address is this plain, and checking it in full is a quarter of the time to read a row.
+        if len(text) < 100 and (plain := _PLAIN.fullmatch(text)):
+            return f"{plain[1].lower()}@{clean_domain(plain[2])}"
         return clean_email(text)
     except ValueError:
         address = _split_entry(text)[0]

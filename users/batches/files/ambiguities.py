@@ -6,6 +6,7 @@ A wrong guess would deactivate the wrong people or leave a leaver in, so the ref
 import re
 from collections.abc import Iterator, Sequence
 from datetime import UTC, date
+from itertools import pairwise
 from typing import NamedTuple
 
 from tenants.errors import Invalid
@@ -135,11 +136,23 @@ def _column_doubts(
             )
         elif _flags_a_leaver(key, cells):
             notices.append(f"“{header}” was ignored, and says yes for people who are not taken.")
+    for title in _later_titles(layout, sample) if takes_all else ():
+        yield f"“{printable(title, 60)}” begins another list. Remove it, or take every row with --all-rows."
     for column in layout.feeding("start_date") if takes_all else ():
         if any(
             day > today for row in rows for day in possible_dates(row.cells[column.index], numbers_too=True)
         ):
             yield f"“{column.header}” lies ahead for some, so these may be joiners. To take every row, use --all-rows."
+
+
+def _later_titles(layout: Layout, sample: Sequence[Line]) -> Iterator[str]:
+    """Headings that stand above a repeat of the header. One with a number is only a page's."""
+    header = "".join(map(bare, layout.headers))
+    for line, following in pairwise(sample):
+        filled = [cell.strip() for cell in line.cells if cell.strip()]
+        is_title = len(filled) == 1 and not re.search(r"[\d@]", filled[0])
+        if is_title and "".join(map(bare, following.cells)) == header:
+            yield filled[0]
 
 
 def _header(layout: Layout, index: int) -> str:
@@ -181,24 +194,27 @@ def _flags_a_leaver(key: str, cells: Sequence[tuple[_Row, str]]) -> bool:
 
 
 def _says_who(key: str, cells: Sequence[tuple[_Row, str]], takes_all: bool) -> bool:
-    if topics.is_another_matter(key) and not topics.REASON.search(key):
-        return False
-    meaning_of = {
-        text: roles.INACTIVE if _hints_at_leaving(text) else _status_of(text)
-        for text in {text for _, text in cells}
-    }
+    is_reason = bool(topics.REASON.search(key))
+    is_another_matter = topics.is_another_matter(key) and not is_reason
+    meaning_of = {text: _status_of(text) if text else "blank" for text in {text for _, text in cells}}
     gone = (roles.INACTIVE, GOING)
-    # A rehire keeps the reason for which they once left.
-    if any(row.stays and not row.has_date and meaning_of[text] in gone for row, text in cells):
+    # A rehire keeps the reason for which they once left, so rows with a leaving date do not count.
+    of_stayers = {text for row, text in cells if row.stays and not row.has_date}
+    if not is_another_matter and any(
+        meaning_of[text] in gone or _hints_at_leaving(text) for text in of_stayers
+    ):
         return True
-    taken = {
-        meaning_of[text] if text else "blank" for row, text in cells if row.goes_now and not row.has_status
-    }
-    if roles.ACTIVE in taken:
+    of_taken = {text for row, text in cells if row.goes_now and not row.has_status}
+    if not is_another_matter and any(topics.CALLED_OFF.search(bare(text[:200])) for text in of_taken):
+        return True
+    taken = {meaning_of[text] for text in of_taken}
+    if roles.ACTIVE in taken and not is_another_matter:
         return len(meaning_of) > 1 or bool(topics.STATUS.search(key))
     # A column of reasons may hold both "Resigned" and "Probation".
-    others = {PRESENT, roles.SUSPENDED, "blank"} if takes_all else {PRESENT}
-    return not (taken.isdisjoint(gone) or taken.isdisjoint(others) or topics.REASON.search(key))
+    others = {roles.ACTIVE, PRESENT}
+    if takes_all and not is_another_matter:
+        others |= {roles.SUSPENDED, "blank"}
+    return not (taken.isdisjoint(gone) or taken.isdisjoint(others) or is_reason)
 
 
 def _says_when(key: str, cells: Sequence[tuple[_Row, str]], takes_all: bool, today: date) -> bool:
@@ -228,7 +244,9 @@ def _marks_some(key: str, cells: Sequence[str]) -> str:
     if not values or topics.is_another_matter(key) or topics.REASON.search(key):
         return ""
     answers = {flag_in(cell) if cell else "no" for cell in set(cells)}
-    if answers == {"yes", "no"} or (answers == {"no"} and topics.LEAVING.search(key)):
+    if answers == {"yes", "no"} or (
+        answers != {"yes"} and topics.LEAVING.search(key) and any(map(flag_in, values))
+    ):
         return "flag"
     kinds = len(values) + ("" in cells)
     if not 1 < kinds <= _MOST_CODES:

@@ -102,6 +102,8 @@ class CellReader:
         return found.get("user_id", ""), found.get("employee_number", "")
 
     def name(self, cells: list[str]) -> str:
+        if not self._names:
+            return ""
         parts = {
             name: text for name, index in self._names.items() if (text := cells[index].strip()) not in _EMPTY
         }

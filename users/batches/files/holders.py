@@ -26,10 +26,8 @@ Handovers = Mapping[str, Sequence[Handover]]
 class EarlierHolders:
     def __init__(self, layout: Layout, handovers: Handovers) -> None:
         self._layout, self._handovers = layout, handovers
+        self.addresses = handovers.keys()
         self._ids = [index for index, header in enumerate(layout.headers) if bare(header) in ("id", "userid")]
-
-    def __bool__(self) -> bool:
-        return bool(self._handovers)
 
     def meant_by(self, email: str, cells: Sequence[str]) -> Handover | None:
         """The row's id decides, else its name, else its leaving date."""

@@ -61,7 +61,23 @@ class LeaverRules:
             topics.RETURNING.search(each.key) for each in layout.feeding("start_date")
         )
         # By the header of their past leaving date. Nothing in their rows shows whether they came back.
-        self.presumed_rehires: Counter[str] = Counter()
+        self._presumed_rehires: Counter[str] = Counter()
+        self._undated = 0
+        self._has_status = bool(layout.feeding(*STATUS_FIELDS))
+
+    def notices(self) -> list[str]:
+        """About the rows judged so far that were skipped, but could be leavers'."""
+        notices = [
+            f"Rows that are marked as current although “{header}” has passed: {count:,}. They were skipped as "
+            "rehires. If the status is out of date, go by the dates with --column status=."
+            for header, count in self._presumed_rehires.items()
+        ]
+        if self._undated and not self._has_status:
+            notices.append(
+                f"Rows with no leaving date: {self._undated:,}. They were skipped. If the file lists only "
+                "leavers, fill in their dates or use --all-rows."
+            )
+        return notices
 
     def judge(
         self, reader: CellReader, cells: list[str], problems: list[str], today: date
@@ -98,11 +114,12 @@ class LeaverRules:
                     {},
                     f"{header} is {day}, and may be extended. To schedule it: --column leaving_date={header}",
                 )
+            self._undated += 1
             return {}, _STAYING
         if reader.started_after(day, cells, problems):
             return {}, f"Left on {day} but started again later, so taken for a rehire."
         if status in _CURRENT and not reader.has_start(cells):
-            self.presumed_rehires[header] += 1
+            self._presumed_rehires[header] += 1
             return {}, f"{header} is {day}, but the row is marked as current, so taken for a rehire."
         # Where the file records rehires and shows none, the status has simply not been updated.
         if status in _CURRENT and not (is_certain and self._records_rehires):

@@ -143,11 +143,7 @@ def read_leavers(
     reader = CellReader(layout, order, now.tzinfo or UTC, start_order)
     superseded = superseded_lines(table, shown, reader)
     reading = _Rows(table, reader, rules.judge, holders, superseded=superseded).read(shown, now.date())
-    reading.notices += [
-        f"Rows that are marked as current although “{header}” has passed: {count:,}. They were skipped as "
-        "rehires. If the status is out of date, go by the dates with --column status=."
-        for header, count in rules.presumed_rehires.items()
-    ]
+    reading.notices += rules.notices()
     return reading
 
 
@@ -222,7 +218,7 @@ class _Rows:
                 continue
             if line in self.superseded:
                 continue
-            if holders and (earlier := holders.meant_by(email, cells)):
+            if email in holders.addresses and (earlier := holders.meant_by(email, cells)):
                 if is_import or earlier.earlier_id == earlier.present_id:
                     skip = f"This is about an earlier holder of {email}."
                     yield Person(line, earlier.earlier_id, {}, "", skip, earlier.earlier_id, number)
@@ -243,7 +239,10 @@ class _Rows:
                 disables = not address_problems and fields.get("status") in (roles.INACTIVE, roles.SUSPENDED)
                 fields, error, skip = fields if disables else {}, " ".join(problems), ""
                 email = email or (reader.address_as_written(cells) if address_problems else "")
-            name = reader.name(cells)
+            if "first_name" in fields and "last_name" in fields:
+                name = f"{fields['first_name']} {fields['last_name']}"
+            else:
+                name = reader.name(cells)
             # Several times faster than the named tuple's own constructor.
             yield tuple.__new__(
                 Person, (line, email, fields, error, skip, user_id, number, name, manager, dropped)

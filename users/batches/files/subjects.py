@@ -142,14 +142,19 @@ def _holds_names(sample: Sequence[Line], index: int) -> bool:
     return len(names) > len(values) / 2
 
 
-def _words(text: str) -> list[str]:
-    return re.findall(r"[^\W\d_]{3,}", fold(text[:200]))
+def _is_made_from(mailbox: str, name: str) -> bool:
+    words = re.findall(r"[^\W\d_]+", fold(name[:200]))
+    initials = "".join(word[0] for word in words)
+    return (
+        any(len(word) > 2 and word in mailbox for word in words)
+        or initials == mailbox.rstrip("0123456789") != ""
+    )
 
 
 def _go_together(sample: Sequence[Line], address: int, names: Sequence[int]) -> bool:
     """Whether most addresses are made from the name in their row."""
     marks = [
-        any(word in mailbox for index in names for word in _words(line.cells[index]))
+        _is_made_from(mailbox, " ".join(line.cells[index] for index in names))
         for line in sample[:_ROWS]
         if (mailbox := fold(line.cells[address].rpartition("@")[0]))
     ]

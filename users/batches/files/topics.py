@@ -28,13 +28,16 @@ STATE = _any_of("stat(?:us|o|ut|$) standing situa lifecycle 状況 状態 状态
 GONE = _any_of("""
     terminat resign retired dismiss redundan laidoff deceased nolonger ^left leaver ended$ ausgeschieden ausgetreten
     gekündigt licencié démission despedid desligad 退職 离职 퇴사 уволен""")
+CALLED_OFF = _any_of("""
+    withdr[ae]w rescind retract revokednotice cancell?ed staying notleaving donot(?:dis|deact|remove|close)
+    keepactive zurückgezogen storniert annulé cancelad anulad 撤回""")
 SIGNING_IN = _any_of("activ enabl disabl block log[io]n signin access")
 REASON = _any_of("reason grund motif motivo causa reden 理由 原因 사유 причин")
 GUIDANCE = _any_of("""
     instruction readme help guide note legend howto process checklist summary cover reason codes anleitung hinweis""")
 _OTHER_MATTERS = _any_of("""
     log(?:ged)?[io]n signe?d?in seen activity lastactive accessed used sync birth born dob creat added modif
-    updat chang(?!e(?:type|date)) password (?<!re)hire start join invit return(?!date|towork) interview
+    updat changed lastchange password (?<!re)hire start join invit return(?!date|towork) interview
     licen[cs]e mfa 2fa 2sv anmeld connexion geburt naissance nacimiento review apprais probation probezeit
     visa passport permit certif training anniversary benefit insur pension cobra bonus vacation holiday
     laptop device equipment hardware asset badge keys phone collect ticket forward backup retention retain
@@ -76,7 +79,7 @@ _FILLER = _any_of("""
 
 
 def is_about(topic: re.Pattern[str], key: str) -> bool:
-    return bool(topic.search(key)) and (topic is GUIDANCE or not is_another_matter(key))
+    return bool(topic.search(key)) and not is_another_matter(key)
 
 
 def is_another_matter(key: str) -> bool:

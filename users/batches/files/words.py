@@ -23,7 +23,7 @@ _STATUS_WORDS = {
     PRESENT: """
         invited, invitation sent, invite pending, pending activation, pending user action, pending, staged,
         provisioned, unactivated, password pending, confirmed, unconfirmed, force change password, onboarding,
-        hire, hired, new hire, joiner, new starter,
+        hire, hired, new hire, joiner, mover, starter, new starter,
         pre hire, accepted, probation, on leave, leave, leave of absence, loa, paid leave,
         unpaid leave, parental leave, maternity leave, paternity leave, sick leave, sabbatical, full time,
         part time, contractor, intern, temporary, permanent, seasonal, auszeit, elternzeit, mutterschutz,
@@ -86,6 +86,8 @@ _LANGUAGE_NAMES = {
     "zh-Hant": "chinese traditional, traditional chinese, 繁體中文",
 }  # fmt: skip
 _DISABLED_BIT = 2
+# A spreadsheet may show the flag 1 as 1.0 or 1.00E+00.
+_ZEROS = re.compile(r"(?<=^[01])(?:[.,]0+)?(?:[eE]\+?0+)?$")
 # They say how someone left, as in "Terminated for Cause", and change nothing about whether.
 _MANNER = re.compile(
     r"\b(?:(?:in)?voluntar(?:il)?y|(?:for|with|without) (?:cause|pay|notice|benefits)|(?:the )?company|early"
@@ -119,7 +121,7 @@ def read_status(field: str, text: str) -> str:
         if not re.fullmatch(r"[0-9]{1,10}", text):
             raise ValueError("Must be a whole number.")
         return roles.INACTIVE if int(text) & _DISABLED_BIT else roles.ACTIVE
-    word = bare(text.removesuffix(".0"))
+    word = bare(_ZEROS.sub("", text))
     if field in _FLAG_MEANINGS and word in FLAG_BY_WORD:
         return _FLAG_MEANINGS[field][FLAG_BY_WORD[word]]
     if word in ("true", "false"):
@@ -149,7 +151,7 @@ def has_status_letters(values: Iterable[str]) -> bool:
 
 def flag_in(text: str) -> str:
     """Yes, no, or "" for anything else."""
-    return FLAG_BY_WORD.get(bare(text.removesuffix(".0")), "")
+    return FLAG_BY_WORD.get(bare(_ZEROS.sub("", text)), "")
 
 
 def read_flag(text: str) -> bool:

@@ -108,7 +108,7 @@ def _rows(
                 f"The row has {len(cells)} cells and the header {width}. "
                 "Put quotes around any value that holds the separator."
             )
-        yield Line(number, cells, problem)
+        yield tuple.__new__(Line, (number, cells, problem))
 
 
 def _quoting_problem(error: csv.Error) -> str:

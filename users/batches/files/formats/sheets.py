@@ -54,7 +54,9 @@ def _read(sheet: Sheet, options: ReadOptions) -> tuple[int, Table] | None:
     score, header = find_header(islice(sheet.lines(), HEADER_SEARCH_ROWS), options.columns)
     if not header:
         table = read_address_list(lambda: map("\t".join, sheet.rows()))
-        return (2 if _has_addresses(table.lines()) else 0, table) if table else None
+        return (
+            (2 if _has_addresses(table.lines()) and not _is_guidance(sheet) else 0, table) if table else None
+        )
     table = Table([cell.strip() for cell in header.cells], partial(sheet.lines, header.number), sheet.height)
     fields = {FIELD_BY_KEY.get(header_key(cell)) for cell in header.cells}
     by_number = "employee_number" in fields and fields.isdisjoint(ADDRESS_FIELDS)
@@ -67,6 +69,13 @@ def _has_addresses(lines: Iterator[Line]) -> bool:
     """Whether many of the first rows hold an address. Notes that mention one do not count."""
     marks = [any(map(ADDRESS.search, line.cells)) for line in islice(lines, HEADER_SEARCH_ROWS)]
     return any(marks) and sum(marks) >= len(marks) / 4
+
+
+def _is_guidance(sheet: Sheet) -> bool:
+    """Instructions may give one address, to send questions to."""
+    lines = islice(sheet.lines(), HEADER_SEARCH_ROWS)
+    is_named_so = topics.GUIDANCE.search(bare(sheet.name))
+    return bool(is_named_so) and sum(any(map(ADDRESS.search, line.cells)) for line in lines) < 2
 
 
 def _may_list_people(sheet: Sheet) -> bool:
@@ -82,7 +91,7 @@ def _may_list_people(sheet: Sheet) -> bool:
         )
         for line in lines
     )
-    if topics.is_about(topics.GUIDANCE, bare(sheet.name)) and addressed < 2:
+    if _is_guidance(sheet):
         return False
     if addressed and addressed >= len(lines) / 4:
         return True
