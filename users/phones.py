@@ -8,7 +8,11 @@ import langcodes
 
 from users.text import fold
 
-_EXTENSION = re.compile(r"(?<=\d)\W*(?:extension|extn?|x|#|durchwahl|dw|poste|ramal|内線)\W*(\d{1,10})\W*$")
+_EXTENSION = re.compile(
+    r"(?<=\d)\W*?(?:extension|extn?|x|#|,|;|app|durchwahl|dw|poste|ramal|内線)\W*(\d{1,6})\D*$"
+)
+# A second whole number after the first. In "030 / 123456" the slash only follows the area code.
+_ANOTHER = re.compile(r"((?:\D*\d){9,}?)\s*(?:[/,;|]|or )(?:\D*\d){7}")
 # Whatever stands for the country and the trunk, a number ends in the same digits.
 _ENDING = 6
 
@@ -34,6 +38,8 @@ def _split(text: str) -> tuple[str, str]:
     text = fold(text)
     if not text.isascii():
         text = "".join(str(unicodedata.decimal(character, character)) for character in text)
+    if first := _ANOTHER.match(text):
+        text = first[1]
     match = _EXTENSION.search(text)
     return (text[: match.start()], match[1]) if match else (text, "")
 
@@ -47,12 +53,16 @@ def _readings(number: str, locale: str) -> frozenset[str]:
     # Its tables take memory that only a search by phone needs.
     import phonenumbers  # noqa: PLC0415
 
-    digits, is_international = _digits(number), "+" in number
-    # An internal number has no other form. Spreadsheets and query strings drop a leading plus.
-    found = {f"+{digits}"} if is_international else {digits, f"+{digits.removeprefix('00')}"}
-    region = langcodes.Language.get(locale).maximize().territory
+    digits = _digits(number)
+    international = f"+{digits.removeprefix('00')}"
+    as_written = international if "+" in number else digits
     try:
-        parsed = phonenumbers.parse(f"+{digits}" if is_international else digits, region)
+        parsed = phonenumbers.parse(as_written, langcodes.Language.get(locale).maximize().territory)
     except phonenumbers.NumberParseException:
-        return frozenset(found)
-    return frozenset({*found, phonenumbers.format_number(parsed, phonenumbers.PhoneNumberFormat.E164)})
+        # An internal number has no other form.
+        return frozenset({as_written, international})
+    standard = phonenumbers.format_number(parsed, phonenumbers.PhoneNumberFormat.E164)
+    # Spreadsheets and query strings drop a leading plus.
+    return frozenset(
+        {standard} if phonenumbers.is_valid_number(parsed) else {standard, as_written, international}
+    )

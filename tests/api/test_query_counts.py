@@ -29,7 +29,7 @@ QUERIES = {
     "PATCH /v1/organizations/<id>": 7,
     "POST /v1/organizations/<id>/reactivate": 3,
     "POST /v1/organizations/<id>/suspend": 10,
-    "GET /v1/reports/users": 33,
+    "GET /v1/reports/users": 34,
     "GET /v1/roles": 2,
     "GET /v1/sso": 2,
     "PATCH /v1/sso": 9,

@@ -110,6 +110,7 @@ def test_a_value_outlasts_its_choice(acme, api):
     data(api.patch("/v1/user-fields/shirt", {"choices": ["Small"]}))
     data(patch(api, ann, **VALUES))
     assert details_of(api, ann)["custom"] == VALUES
+    assert found(api, "custom.shirt=Large") == ["ann"]
     assert patch(api, acme.user, shirt="Large").status_code == 400
 
 

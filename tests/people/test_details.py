@@ -10,6 +10,7 @@ from tests.support.browser import signed_in_client
 from tests.support.cast import data, error
 from tests.support.commands import run
 from users.people.services import lifecycle
+from users.teams import services as teams
 
 DETAILS = {
     "job_title": "Beekeeper",
@@ -238,3 +239,31 @@ def test_the_admin_site_edits_them(acme, site):
     assert acme.events(type="user.updated").count() == 1
     circle = site.post(page, site.get(page).context["form"].initial | {"manager_id": acme.user.email})
     assert "circle" in circle.context["form"].errors["manager_id"][0]
+
+
+@pytest.mark.parametrize(
+    ("stored", "asked", "is_found"),
+    [
+        ("415 555 0123 ext. 12 (desk)", "+14155550123", True),
+        ("415-555-0123,12", "4155550123 x12", True),
+        ("415 555 0123 / 415 555 0999", "415.555.0123", True),
+        ("+49 30 123456 App. 12", "011 49 30 123456", True),
+        ("+49 30 / 1234567", "+49301234567", True),
+        ("442079460123", "+44 20 7946 0123", True),
+        ("+64 6 350 1234", "(646) 350-1234", False),
+    ],
+)
+def test_what_stands_beside_a_number(acme, stored, asked, is_found):
+    acme.add("ann@acme.example", phone=stored)
+    assert found(acme.api(), f"phone={quote(asked)}") == ["ann"] * is_found
+
+
+def test_a_locked_field_binds_a_team_lead_too(acme):
+    team = teams.create_team(actor=acme.operator, values={"name": "Desk"})
+    for member in (acme.user, acme.manager):
+        teams.add_member(
+            actor=acme.operator, team_id=team.id, user_id=member.id, is_lead=member == acme.manager
+        )
+    data(acme.api().patch(f"/v1/organizations/{acme.id}", {"locked_fields": ["phone"]}))
+    lead, path = acme.api("manager"), f"/v1/users/{acme.user.public_id}"
+    assert [lead.patch(path, {name: "123"}).status_code for name in ("phone", "mobile")] == [403, 200]

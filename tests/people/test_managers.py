@@ -41,7 +41,7 @@ def test_the_chain_comes_nearest_first(acme, line):
     api, own = acme.api(), acme.api(line[3])
     assert (chain(api, line[3]), chain(api, line[0])) == (["lead", "vp", "ceo"], [])
     assert "details" in data(api.get(f"/v1/users/{line[3].public_id}/managers?include=details"))[0]
-    assert "details" not in data(own.get("/v1/users/me/managers?include=details"))[0]
+    error(own.get("/v1/users/me/managers"), 403, "forbidden")
 
 
 def test_an_unknown_or_foreign_manager_or_a_circle_is_refused(acme, globex, line):
@@ -79,7 +79,8 @@ def test_deactivating_hands_over_reports_and_the_teams_that_only_they_lead(acme,
     api, (_, vp, lead, dev) = acme.api(), line
     alone, shared = led_by(acme, "Alone", vp), led_by(acme, "Shared", vp, acme.manager)
     path = f"/v1/users/{vp.public_id}?hand_over_to="
-    assert "hand_over_to" in error(api.delete(path + vp.public_id), 400, "validation_error")["details"]
+    for unfit in (vp, acme.api_service):
+        assert "hand_over_to" in error(api.delete(path + unfit.public_id), 400, "validation_error")["details"]
     assert api.delete(path + dev.public_id).status_code == 204
     assert chain(api, lead) == ["dev", "ceo"]
     assert (leads(api, alone), leads(api, shared)) == ([vp.email, dev.email], [vp.email, acme.manager.email])

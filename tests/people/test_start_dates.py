@@ -79,3 +79,27 @@ def test_it_never_comes_to_someone_who_was_dismissed_meanwhile(acme, invited, ma
     data(acme.api().post(f"{invited}/reactivate"))
     with time_machine.travel(timezone.now() + timedelta(days=60)):
         assert mail_after_two_passes(mailbox) == []
+
+
+def test_it_follows_a_corrected_address(acme, invited, mailbox):
+    data(acme.api().patch(invited, {"email": "anne@acme.example", "start_date": in_days(0)}))
+    assert [mail.recipients for mail in mail_after_two_passes(mailbox) if "token=" in mail.text] == [
+        ["anne@acme.example"]
+    ]
+
+
+def test_the_last_admin_is_not_held(acme):
+    api, ann = acme.api(), acme.add("ann@acme.example", PASSWORD, role="org_admin", start_date=in_days(200))
+    assert acme.login(ann).status_code == 401
+    assert api.delete(f"/v1/users/{acme.org_admin.public_id}").status_code == 204
+    assert acme.login(ann).status_code == 200
+
+
+@pytest.mark.parametrize(("days", "is_dormant"), [(280, False), (300, True)])
+def test_dormancy_counts_from_the_start_date(acme, days, is_dormant):
+    ann = acme.add("ann@acme.example", start_date=in_days(200))
+    with time_machine.travel(timezone.now() + timedelta(days=days)):
+        assert data(acme.api().get("/v1/reports/users"))["dormant"]["count"] == is_dormant
+        assert (
+            ann.email in run("deactivate_users", "--dormant-days", 90, "--organization", "acme").out
+        ) == is_dormant

@@ -128,10 +128,9 @@ def edits_records(actor: Actor) -> bool:
     return actor.may("users:write") or is_directory(actor)
 
 
-def is_locked(actor: Actor, target: User, field_name: str) -> bool:
-    """Whether the organization keeps people from editing this about themselves. It does not bind admins."""
-    is_own = target.id == actor.user_id and not actor.may(ADMINISTER)
-    return is_own and field_name in target.organization.locked_fields
+def is_locked(actor: Actor, field_name: str) -> bool:
+    """Whether the organization keeps this from people and their team leads. It binds no admin, feed or key."""
+    return not edits_records(actor) and field_name in actor.organization.locked_fields
 
 
 def administers_teams(actor: Actor) -> bool:

@@ -43,6 +43,11 @@ def follow(organization_id: str, edits: hooks.Edits) -> None:
 @services.choice(KIND, "hand_over", "Hand over to their manager")
 def _to_their_manager(actor: Actor, item: AttentionItem) -> None:
     leaver = get_user(actor, str(item.user_id))
-    if not (successor := next((each for each in managers.chain(leaver) if each.is_active), None)):
+    if not (
+        successor := next(
+            (each for each in managers.chain(leaver) if each.is_active and each.role_id != roles.API_SERVICE),
+            None,
+        )
+    ):
         raise Conflict("No active person is above them. Choose “Hand over their people” on their page.")
     handover.hand_over(actor, leaver, successor.id)

@@ -36,7 +36,8 @@ def _end_credentials(organization_id: str, edits: hooks.Edits) -> None:
         _remove_ways_in(user)
     moved = [user for user, differences, _ in edits if "email" in differences]
     for links in rows_of_many(organization_id, moved, AccountLink):
-        links.delete()
+        # An invitation that waits has not been mailed anywhere yet.
+        links.filter(is_waiting=False).delete()
 
 
 @hooks.revoke.register(KnownAddress)

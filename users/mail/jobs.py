@@ -17,6 +17,7 @@ from tenants.actor import Actor, Source
 from tenants.audit import services as audit
 from tenants.jobs import outbox
 from tenants.models import OutboxItem
+from users import roles
 from users.access import starting
 from users.access.sso_requirement import is_sso_only
 from users.mail import links
@@ -124,7 +125,11 @@ def _release_invitations() -> None:
     waiting = AccountLink.objects.across_organizations().filter(is_waiting=True)
     # It is already tomorrow in some time zones.
     tomorrow = (timezone.now() + timedelta(days=1)).date().isoformat()
-    near = waiting.filter(Q(user__start_date__lte=tomorrow) | Q(organization__hold_until_start=False))
+    near = waiting.filter(
+        Q(user__start_date__lte=tomorrow)
+        | Q(organization__hold_until_start=False)
+        | Q(user__role__in=roles.ADMIN_ROLES)
+    )
     for link in near.select_related("user__organization"):
         if not starting.is_held(link.user):
             with transaction.atomic():

@@ -237,6 +237,14 @@ class Migration(migrations.Migration):
                 name="user_vip",
             ),
         ),
+        migrations.AddIndex(
+            model_name="user",
+            index=models.Index(
+                condition=models.Q(("start_date__gt", "")),
+                fields=["organization", "start_date"],
+                name="user_by_start",
+            ),
+        ),
         migrations.AddField(
             model_name="awaitedmanager",
             name="organization",

@@ -189,6 +189,7 @@ class User(OwnedResource, AbstractBaseUser):
                 name="user_dormancy",
             ),
             _where_given("user_by_number", "employee_number"),
+            _where_given("user_by_start", "start_date"),
             _where_given("user_by_phone", "phone_key"),
             _where_given("user_by_mobile", "mobile_key"),
             _where_given("user_by_manager", "manager_id", "created_at"),

@@ -46,7 +46,7 @@ class ProfileView(FormPage):
         form.fields.update(form_fields(self._own_fields, own=True))
         form.fields["bio"].label = "About you"
         for name, field in form.fields.items():
-            if policy.is_locked(self.actor, self.user, name):
+            if policy.is_locked(self.actor, name):
                 field.disabled, field.help_text = True, "An administrator can change this."
         offer_held_choices(form)
         return form

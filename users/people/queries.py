@@ -1,7 +1,7 @@
 """Finds and locks users, and narrows querysets of them. Lists and search are in listing.py."""
 
 from collections.abc import Iterable
-from datetime import timedelta
+from datetime import datetime, timedelta
 from uuid import UUID
 
 from django.db.models import Exists, OuterRef, Q, QuerySet
@@ -17,6 +17,7 @@ from users import roles
 from users.access import policy
 from users.access.actions import Action
 from users.models import ApiKey, User
+from users.models.user import given
 from users.people import twins
 
 UserId = UUID | str
@@ -82,8 +83,19 @@ def get_successor(
 
 
 def dormant(rows: QuerySet[User], days: int, *, service_accounts: bool = False) -> QuerySet[User]:
-    """Active people not seen for `days`. Being created or reactivated counts as being seen."""
+    """Active people not seen for `days`. Being created or reactivated counts as being seen, and so does starting."""
     cutoff = timezone.now() - timedelta(days=days)
+    return _unseen(rows, cutoff, service_accounts).filter(start_date__lt=cutoff.date().isoformat())
+
+
+def count_dormant(rows: QuerySet[User], days: int) -> int:
+    """Like dormant().count(). Each of the two counts has an index, and the first then reads nothing else."""
+    cutoff = timezone.now() - timedelta(days=days)
+    unseen = _unseen(rows, cutoff, False)
+    return unseen.count() - unseen.filter(given("start_date", gte=cutoff.date().isoformat())).count()
+
+
+def _unseen(rows: QuerySet[User], cutoff: datetime, service_accounts: bool) -> QuerySet[User]:
     unseen = Q(last_login_at__lt=cutoff) | Q(last_login_at=None, created_at__lt=cutoff)
     rows = rows.filter(unseen, Q(reactivated_at=None) | Q(reactivated_at__lt=cutoff), status=roles.ACTIVE)
     if not service_accounts:

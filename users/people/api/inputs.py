@@ -20,7 +20,7 @@ from users.models import User
 from users.models.user import CUSTOM
 from users.people import custom
 from users.people.api import shapes
-from users.people.fields import FIELDS
+from users.people.fields import FIELDS, Field, Kind
 from users.people.listing import EVERYONE, SORT_KEYS, Criteria
 from users.people.values import clean_employee_number, clean_phone, clean_role, clean_status, clean_user_id
 
@@ -140,7 +140,9 @@ class UserFilters(Filters):
 def read_list_query(request: Request, organization: Organization | None = None) -> tuple[Criteria, Order]:
     """`organization` is the one whose own fields `custom.KEY` may name."""
     own = {
-        name: text for name, text in request.query_params.items() if name.startswith(CUSTOM) and str(text).strip()
+        name: text
+        for name, text in request.query_params.items()
+        if name.startswith(CUSTOM) and str(text).strip()
     }
     if not own and UserFilters.base_filters.keys().isdisjoint(request.query_params):
         return EVERYONE, Order()
@@ -148,10 +150,20 @@ def read_list_query(request: Request, organization: Organization | None = None) 
     order = given.pop("sort", None) or Order()
     if own and organization:
         values = clean_fields(
-            own, {name: each.from_text for name, each in custom.fields_of(organization).items()}
+            own, {name: partial(_wanted_value, each) for name, each in custom.fields_of(organization).items()}
         )
         given["custom"] = tuple((name.removeprefix(CUSTOM), value) for name, value in values.items())
     return Criteria(**given), order
+
+
+def _wanted_value(field: Field, text: str) -> Any:
+    try:
+        return field.from_text(text)
+    except ValueError:
+        if field.kind is not Kind.CHOICE:
+            raise
+        # People keep a value whose choice was removed, and an admin must be able to find them.
+        return clean_text(text)
 
 
 def wants_details(request: Request) -> bool:

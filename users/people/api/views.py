@@ -103,15 +103,9 @@ class UserViewSet(PersonViewSet):
     @documented("List a user's managers", returns=UserSummary(many=True), parameters=[INCLUDE])
     def managers(self, request: Request, id: str) -> HttpResponse:
         """Their manager first, then that person's, and so on. Those who have left are among them."""
-        chain = managers.chain(get_user(self.actor, self.person(id)))
-        # People see who is above them, but not those people's details.
-        shows_details = inputs.wants_details(request) and self.actor.may("users:read")
-        return reply(
-            [
-                shapes.summary(each) | ({"details": shapes.details(each)} if shows_details else {})
-                for each in chain
-            ]
-        )
+        user = get_user(self.actor, self.person(id))
+        self.actor.require("users:read")
+        return reply([self._with_details(shapes.summary(each), each) for each in managers.chain(user)])
 
     @documented(
         "Get the current user", returns=UserProfile, parameters=[IF_NONE_MATCH, INCLUDE], also={304: None}
@@ -168,9 +162,10 @@ class UserViewSet(PersonViewSet):
         return self._reply(shapes.detail(user), user)
 
     def _reply(self, shown: dict[str, Any], user: User, status: int = 200) -> HttpResponse:
-        if inputs.wants_details(self.request):
-            shown["details"] = shapes.details(user)
-        return reply(shown, status, headers={"ETag": etag(user)})
+        return reply(self._with_details(shown, user), status, headers={"ETag": etag(user)})
+
+    def _with_details(self, shown: dict[str, Any], user: User) -> dict[str, Any]:
+        return shown | {"details": shapes.details(user)} if inputs.wants_details(self.request) else shown
 
     def _summaries(self, rows: Sequence[Any]) -> Iterable[dict[str, Any]]:
         if not inputs.wants_details(self.request):

@@ -65,8 +65,8 @@ def check_change(actor: Actor, user: User, values: Mapping[str, Any]) -> Differe
             differences[name] = {"old": old, "new": new}
     for action in dict.fromkeys(_action_for(user, name, **each) for name, each in differences.items()):
         policy.require(actor, action, user)
-    if user.id == actor.user_id and (
-        locked := [name for name in differences if policy.is_locked(actor, user, name)]
+    if actor.organization.locked_fields and (
+        locked := [name for name in differences if policy.is_locked(actor, name)]
     ):
         raise Forbidden(details=dict.fromkeys(locked, "Your organization lets only its admins change this."))
     if "role" in differences:

@@ -7,7 +7,8 @@ from uuid import UUID
 
 from tenants.actor import EVERYTHING, Actor
 from tenants.db.bulk import chunks
-from users import hooks
+from tenants.errors import Invalid
+from users import hooks, roles
 from users.models import User
 from users.models.user import given
 from users.people import managers
@@ -27,6 +28,8 @@ def warnings(organization_id: str, leavers: Sequence[User]) -> dict[UUID, str]:
 def hand_over(actor: Actor, leaver: User, successor_id: UserId) -> None:
     """Call inside a transaction. It needs the right to change each of those people and teams."""
     successor = get_successor(leaver.organization_id, successor_id, leaver_id=leaver.id, field="hand_over_to")
+    if successor.role_id == roles.API_SERVICE:
+        raise Invalid.field("hand_over_to", "Must be a person, not a service account.")
     hooks.hand_over.run(actor, leaver, successor)
 
 
