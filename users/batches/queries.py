@@ -16,8 +16,9 @@ from users.access import policy
 from users.batches.files.holders import Handover
 from users.models import User
 from users.models.batch import Batch
-from users.models.feed import FeedRecord, OtherAddress
+from users.models.feed import MISSING, FeedRecord, OtherAddress
 from users.models.scim import ScimUser, ScimValue
+from users.models.user import given
 from users.people.values import spellings
 from users.text import caseless, given_name
 
@@ -37,6 +38,17 @@ def get_batch(actor: Actor, batch_id: UUID | str) -> Batch:
 
 def users_with_ids(organization_id: str, ids: Collection[UUID | None]) -> QuerySet[User]:
     return User.objects.within_by_own_key(organization_id).filter(id__among=list(filter(None, ids)))
+
+
+def users_with_numbers(organization_id: str, numbers: Collection[str]) -> QuerySet[User]:
+    return User.objects.within(organization_id).filter(given("employee_number", among=list(numbers)))
+
+
+def listed_by(organization_id: str, feed: str) -> list[UUID]:
+    """The people whom a file has listed, but for those who are out and whose absence it has already shown."""
+    records = FeedRecord.objects.within(organization_id).filter(feed=feed).exclude(listing="")
+    records = records.exclude(listing=MISSING, status=roles.INACTIVE, user__status=roles.INACTIVE)
+    return sorted(records.exclude(user__role=roles.API_SERVICE).values_list("user_id", flat=True))
 
 
 def undo_of(batch: Batch) -> Batch | None:

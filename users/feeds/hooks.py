@@ -62,6 +62,8 @@ def _withdraw_questions_about_the_address(user: User) -> None:
 def _forget_the_earlier_holder(actor: Actor, user: User) -> None:
     attention.withdraw(user.organization_id, [user], [SAME_PERSON, ADMIN_ROLE])
     hooks.rows_of(user, OtherAddress).filter(is_former=False).delete()
+    # A roster that listed the earlier holder says nothing about the next by leaving them out.
+    hooks.rows_of(user, FeedRecord).exclude(listing="").update(listing="")
     managers.forget(user.organization_id, [user])
 
 
@@ -70,7 +72,7 @@ def _feeds(actor: Actor, user: User) -> list[dict[str, Any]]:
     return list(
         hooks.rows_of(user, FeedRecord)
         .order_by("feed")
-        .values("feed", "status", "given_name", "role", "employee_number")
+        .values("feed", "status", "given_name", "role", "employee_number", "listing")
     )
 
 

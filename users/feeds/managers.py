@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 from uuid import UUID
 
-from django.db.models import CharField
+from django.db.models import CharField, QuerySet
 
 from tenants.actor import EVERYTHING, Actor
 from tenants.db.bulk import chunks, insert_rows
@@ -24,7 +24,10 @@ from users.people.services.changes import Change, change_users
 from users.people.services.dismissals import HERE, Cause
 from users.people.values import respell
 
+# The key for the manager as a feed names them, among values that are kept for later.
+MANAGER = "manager"
 NOT_HERE = "Their manager, {}, is not in the directory, and is set on arriving."
+_UNKNOWN_ID = "The manager was dropped: nobody has the id {}."
 AMBIGUOUS = "The manager was dropped: several people have the employee number {}."
 CIRCLE = "The manager was dropped: {} would make a circle."
 
@@ -32,7 +35,7 @@ _AWAITING = PreparedQuery(
     lambda: (
         AwaitedManager.objects.within(Slot("organization_id", CharField()))
         .filter(named__among=Slot("names", ValueList()))
-        .values_list("user", "named")
+        .values_list("user", "named", "batch_id")
     ),
     keep_plan=False,
 )
@@ -45,30 +48,52 @@ def spelled(text: str) -> str:
     return (respell(text) if "@" in text else text.strip())[:255]
 
 
+def can_arrive(name: str) -> bool:
+    """Whoever arrives gets an id that no feed knows yet."""
+    return not name.startswith("usr_")
+
+
+def not_here(name: str) -> str:
+    return (NOT_HERE if can_arrive(name) else _UNKNOWN_ID).format(name)
+
+
 def find(organization_id: str, names: Collection[str]) -> dict[str, list[str]]:
-    """The ids of those whom each name can mean. A number means its holders who have not left, if there are any."""
+    """The ids of those whom each name can mean."""
+    return {name: likeliest(each) for name, each in holders(organization_id, names).items()}
+
+
+def likeliest(has_left: Mapping[str, bool]) -> list[str]:
+    """A number means its holders who have not left, if there are any."""
+    return [key for key, left in has_left.items() if not left] or list(has_left)
+
+
+def holders(organization_id: str, names: Collection[str]) -> dict[str, dict[str, bool]]:
+    """For each name, the ids of those who have it, and whether they have left."""
     people = User.objects.within(organization_id).filter(erased_at=None)
-    found: dict[str, list[str]] = {}
+    found: dict[str, dict[str, bool]] = {}
+
+    def by(column: str, rows: QuerySet[User]) -> dict[Any, dict[str, bool]]:
+        having: dict[Any, dict[str, bool]] = defaultdict(dict)
+        for value, user_id, status in rows.values_list(column, "pk", "status"):
+            having[value][f"usr_{user_id}"] = status == roles.INACTIVE
+        return having
+
     for some in chunks(set(names) - {""}):
-        holders = defaultdict(list)
-        for user_id, number, status in people.filter(given("employee_number", among=some)).values_list(
-            "id", "employee_number", "status"
-        ):
-            holders[number].append((status == roles.INACTIVE, f"usr_{user_id}"))
-        for number, each in holders.items():
-            found[number] = [user_id for has_left, user_id in each if has_left == min(each)[0]]
+        if numbers := [name for name in some if can_arrive(name)]:
+            found |= by("employee_number", people.filter(given("employee_number", among=numbers)))
         if emails := [name for name in some if "@" in name]:
-            found |= {
-                email: [f"usr_{key}"]
-                for key, email in people.filter(email__among=emails).values_list("id", "email")
-            }
-        if ids := {name: uuid for name in some if (uuid := read_id("usr", name))}:
-            by_id = User.objects.within_by_own_key(organization_id).filter(
-                id__among=list(ids.values()), erased_at=None
-            )
-            known = set(by_id.values_list("id", flat=True))
-            found |= {name: [f"usr_{user_id}"] for name, user_id in ids.items() if user_id in known}
+            found |= by("email", people.filter(email__among=emails))
+        if ids := {name: user_id for name in some if (user_id := read_id("usr", name))}:
+            rows = User.objects.within_by_own_key(organization_id).filter(erased_at=None)
+            known = by("id", rows.filter(id__among=list(ids.values())))
+            found |= {name: known[user_id] for name, user_id in ids.items() if user_id in known}
     return found
+
+
+def awaited(organization_id: str) -> dict[str, str]:
+    """The name that each person waits for, by their id."""
+    rows = AwaitedManager.objects.within(organization_id).values_list("user", "named")
+    return {f"usr_{user_id}": name for user_id, name in rows}
 
 
 def assign(
@@ -80,17 +105,19 @@ def assign(
     """
     names = {user.id: spelled(text) for user, text in named}
     found = find(actor.organization_id, names.values()) | {"": [""]}
-    notes, awaited, wanted = {}, {}, {}
+    notes, waiting, wanted = {}, {}, {}
     for user, _ in named:
         match found.get(name := names[user.id]):
             case None:
-                notes[user.id], awaited[user.id] = NOT_HERE.format(name), name
+                notes[user.id] = not_here(name)
+                if can_arrive(name):
+                    waiting[user.id] = name
             case [manager_id]:
                 wanted[user] = manager_id
             case _:
                 notes[user.id] = AMBIGUOUS.format(name)
     notes |= {user.id: CIRCLE.format(names[user.id]) for user in _write(actor, wanted, cause, details)}
-    _await(actor.organization_id, [user for user, _ in named], awaited)
+    _await(actor.organization_id, [user for user, _ in named], waiting, cause)
     return notes
 
 
@@ -105,10 +132,20 @@ def welcome(actor: Actor, arrivals: Mapping[str, User]) -> None:
         return
     names: dict[UUID, str] = {row[0]: row[1] for row in rows}
     users = lock_users(actor, names)
-    # The feed that named the manager had the right to. Whoever brings that person in may not.
-    wanted = {user: arrivals[names[user.id]].public_id for user in users}
-    _write(replace(actor, permissions=EVERYTHING), wanted, HERE, {})
+    batches = {row[0]: row[2] for row in rows}
+    by_batch: dict[UUID | None, dict[User, str]] = defaultdict(dict)
+    for user in users:
+        by_batch[batches[user.id]][user] = arrivals[names[user.id]].public_id
+    for batch_id, wanted in by_batch.items():
+        # It is that import's change, and must not look to its undo like someone else's.
+        details = {"batch_id": f"bat_{batch_id}"} if batch_id else {}
+        # The feed that named the manager had the right to. Whoever brings that person in may not.
+        _write(replace(actor, permissions=EVERYTHING), wanted, HERE, details)
     forget(actor.organization_id, users)
+
+
+def forget_batch(organization_id: str, batch_id: UUID) -> None:
+    AwaitedManager.objects.within(organization_id).filter(batch_id=batch_id).delete()
 
 
 def forget(organization_id: str, users: Sequence[User]) -> None:
@@ -132,7 +169,7 @@ def _write(actor: Actor, wanted: Mapping[User, str], cause: Cause, details: Mapp
     return [user for user in news if user.public_id in refused]
 
 
-def _await(organization_id: str, users: Sequence[User], awaited: Mapping[UUID, str]) -> None:
+def _await(organization_id: str, users: Sequence[User], waiting: Mapping[UUID, str], cause: Cause) -> None:
     """A feed that repeats itself writes nothing."""
     stored = {
         user_id: name
@@ -140,11 +177,11 @@ def _await(organization_id: str, users: Sequence[User], awaited: Mapping[UUID, s
         for user_id, name in rows.values_list("user", "named")
     }
     forget(
-        organization_id, [user for user in users if stored.get(user.id) not in (None, awaited.get(user.id))]
+        organization_id, [user for user in users if stored.get(user.id) not in (None, waiting.get(user.id))]
     )
     new = [
         {"user_id": user_id, "named": name}
-        for user_id, name in awaited.items()
+        for user_id, name in waiting.items()
         if stored.get(user_id) != name
     ]
-    insert_rows(AwaitedManager, new, {"organization_id": organization_id})
+    insert_rows(AwaitedManager, new, {"organization_id": organization_id, "batch_id": cause.batch_id})

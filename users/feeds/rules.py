@@ -8,12 +8,13 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from enum import StrEnum
 from typing import Any, NamedTuple
+from uuid import UUID
 
 from django.utils import timezone
 
 from users import roles
 from users.models import User
-from users.models.feed import FeedRecord
+from users.models.feed import LISTED, MISSING, FeedRecord
 from users.models.offboarding import Dismissal
 from users.people.services.dismissals import strictest
 from users.text import given_name, names_differ
@@ -36,6 +37,8 @@ class Feed:
     may_repeat: bool = False
     # When a preview was made. It cannot outweigh a dismissal that came later.
     as_of: datetime | None = None
+    # The import through which it speaks.
+    batch_id: UUID | None = None
 
     @property
     def is_file(self) -> bool:
@@ -68,6 +71,10 @@ class Statement(NamedTuple):
     own_id: str = Id.NONE
     # It wrote to the account by our id, so it will go on using that account whoever it means.
     names_account: bool = False
+    # A file's own id for them.
+    employee_number: str = ""
+    # It says "inactive" by leaving them out of its roster.
+    is_missing: bool = False
 
 
 class Past(NamedTuple):
@@ -107,10 +114,24 @@ def decide(feed: Feed, said: Statement, user: User, past: Past) -> Verdict:
     if verdict.starts_afresh:
         # Feeds send back what they read, so naming the old role again is no grant.
         verdict.role = roles.USER if verdict.role in ("", user.role_id) else verdict.role
-    verdict.memory = {
-        name: value for name, value in verdict.memory.items() if value != getattr(past.record, name)
-    }
+    record = past.record
+    if feed.is_file:
+        is_missing = said.is_missing or (record.listing == MISSING and not said.status)
+        verdict.memory["listing"] = MISSING if is_missing else LISTED
+    verdict.memory = {name: value for name, value in verdict.memory.items() if value != getattr(record, name)}
+    if verdict.starts_afresh and feed.is_file:
+        # Starting afresh forgets which files listed the account.
+        verdict.memory["listing"] = LISTED
+    if record.is_assumed and record.pk is None:
+        # The feed's first record of its own takes over what was assumed, or its next word would be a first one.
+        verdict.memory = {"status": record.status, "is_assumed": True} | verdict.memory
     return verdict
+
+
+def word_of_roster(status: str, record: FeedRecord) -> str:
+    """Coming back to a roster says active. Merely staying on it says nothing, or it would outweigh a dismissal."""
+    is_back = record.listing == MISSING and record.status == roles.INACTIVE
+    return roles.ACTIVE if is_back and status in ("", NOT_SUSPENDED) else status
 
 
 def _identify(verdict: Verdict, feed: Feed, said: Statement, user: User, record: FeedRecord) -> None:
@@ -119,6 +140,7 @@ def _identify(verdict: Verdict, feed: Feed, said: Statement, user: User, record:
     arrives = is_out and said.status == roles.ACTIVE
     known_as = record.given_name or given_name(user.first_name, user.display_name)
     is_renamed = said.own_id != Id.SAME and names_differ(said.given_name, known_as)
+    is_renumbered = is_out and _has_another_number(said, user, record)
     just_returned = _has_just_returned(user, record)
     has_new_id = said.own_id == Id.OTHER or (said.own_id == Id.FIRST and not record.expects_new_id)
     # A list with no status is taken to be of people who work here.
@@ -126,20 +148,31 @@ def _identify(verdict: Verdict, feed: Feed, said: Statement, user: User, record:
 
     if arrives and (said.own_id == Id.OTHER or (is_renamed and record.given_name)):
         verdict.is_someone_else, verdict.starts_afresh = True, said.names_account
-    elif (is_listed and is_renamed) or (arrives and record.renamed_while_out):
+    elif (is_listed and (is_renamed or is_renumbered)) or (arrives and record.renamed_while_out):
         verdict.question = SAME_PERSON
-        verdict.note = (
-            "The account with this address is inactive and has another name. An admin is asked who this is."
-        )
+        what = "employee number" if is_renumbered and not is_renamed else "name"
+        verdict.note = f"The account with this address is inactive and has another {what}. An admin is asked who this is."
         verdict.memory["renamed_while_out"] = True
         return
     elif has_new_id and (is_out or just_returned):
         verdict.is_someone_else = verdict.starts_afresh = True
 
     is_unsettled = is_out and not verdict.is_someone_else
-    verdict.memory["renamed_while_out"] = is_unsettled and (is_renamed or record.renamed_while_out)
+    verdict.memory["renamed_while_out"] = is_unsettled and (
+        is_renamed or is_renumbered or record.renamed_while_out
+    )
+    if said.employee_number:
+        verdict.memory["employee_number"] = said.employee_number
     verdict.memory["given_name"] = said.given_name or ("" if verdict.is_someone_else else record.given_name)
     verdict.memory["expects_new_id"] = record.expects_new_id and said.own_id == Id.NONE
+
+
+def _has_another_number(said: Statement, user: User, record: FeedRecord) -> bool:
+    """Two feeds may number people differently, so the one that this feed last sent counts as theirs too."""
+    if not said.employee_number:
+        return False
+    known = {user.employee_number, record.employee_number} - {""}
+    return bool(known) and said.employee_number not in known
 
 
 def _has_just_returned(user: User, record: FeedRecord) -> bool:

@@ -18,7 +18,7 @@ from users.feeds import rules
 from users.feeds.rules import Feed, Past, Verdict
 from users.models import User
 from users.models.batch import DEACTIVATE, Batch
-from users.models.feed import FeedRecord
+from users.models.feed import LISTED, FeedRecord
 from users.models.offboarding import Dismissal
 from users.people.services import addresses, dismissals, lifecycle
 from users.people.services.dismissals import Cause
@@ -97,13 +97,16 @@ def remember(feed: Feed, organization_id: str, outcomes: Sequence[Outcome]) -> N
             {**blank, **earlier.get(user.id, {}), **verdict.memory, **owner, "user_id": user.id}
             for user, verdict, _ in some
         ]
+        for row in rows:
+            if not earlier.get(row["user_id"], blank)["listing"]:
+                row["batch_id"] = feed.batch_id
         insert_rows(FeedRecord, [{name: row[name] for name in blank} for row in rows])
     agreed = [user for user, verdict, _ in outcomes if verdict.memory.get("status") == roles.INACTIVE]
     attention.withdraw(organization_id, agreed, [rules.STILL_ACTIVE])
     attention.report(organization_id, [_question(feed, *each) for each in outcomes if each.verdict.question])
 
 
-def remember_new(feed: Feed, users: Iterable[User]) -> None:
+def remember_new(feed: Feed, users: Sequence[User]) -> None:
     """Creating someone is the feed's first word about them."""
     rows = [
         {
@@ -115,7 +118,11 @@ def remember_new(feed: Feed, users: Iterable[User]) -> None:
         }
         for user in users
     ]
-    insert_rows(FeedRecord, rows, {"feed": feed.key})
+    if feed.is_file and any(user.employee_number for user in users):
+        rows = [
+            {**row, "employee_number": user.employee_number} for row, user in zip(rows, users, strict=True)
+        ]
+    insert_rows(FeedRecord, rows, {"feed": feed.key, "listing": LISTED if feed.is_file else ""})
 
 
 def take_back_words(feed: Feed, batch: Batch) -> None:
@@ -127,6 +134,8 @@ def take_back_words(feed: Feed, batch: Batch) -> None:
     dismissed = records.filter(user__in=batch.rows.filter(action=DEACTIVATE).values("user_id"))
     again = standing.filter(user=OuterRef("user"), feed=feed.key)
     dismissed.filter(~Exists(again)).update(status=roles.ACTIVE)
+    # The source's next roster must not take those whom only a mistaken file listed.
+    records.filter(batch_id=batch.id, listing=LISTED).update(listing="")
 
 
 def report_dropped(feed: Feed, organization_id: str, dropped: Iterable[tuple[User, str]]) -> None:

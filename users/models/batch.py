@@ -35,9 +35,13 @@ class Batch(OwnedResource):
     reason = models.TextField(blank=True)
     reassign_to = models.ForeignKey(User, models.SET_NULL, null=True, related_name="+")
     invite = models.BooleanField(default=False)
-    # For an import: the name of its source, and whether it may bring back people by repeating that they are active.
+    # The name of the file's source.
     feed_name = models.CharField(max_length=64, blank=True)
+    # For an import: whether it may bring back people by repeating that they are active, and whether it is a roster.
     reactivate = models.BooleanField(default=False)
+    deactivate_missing = models.BooleanField(default=False)
+    # The source's column choices as "old" and "new", if applying the batch changes them.
+    choices = models.JSONField(default=dict)
 
     columns = models.JSONField(default=list)
     notices = models.JSONField(default=list)

@@ -8,6 +8,8 @@ from tenants.models import Owned
 from tenants.models.organization import unchecked_owner
 from users.models.user import User, unchecked_user
 
+LISTED, MISSING = "listed", "missing"
+
 
 class FeedRecord(Owned):
     """What one feed last said about one person. It is written only under the person's lock."""
@@ -21,7 +23,7 @@ class FeedRecord(Owned):
     given_name = models.CharField(max_length=150, blank=True)
     role = models.CharField(max_length=32, blank=True)
     reactivated_at = models.DateTimeField(null=True)
-    # It sent another given name while they were inactive, so its next "active" may be about someone else.
+    # It sent another given name or number while they were inactive, so its next "active" may be about someone else.
     renamed_while_out = models.BooleanField(default=False)
     # An admin started afresh while the feed named org_admin. Naming it again does not give the role back.
     withholds_admin = models.BooleanField(default=False)
@@ -31,6 +33,10 @@ class FeedRecord(Owned):
     is_assumed = models.BooleanField(default=False)
     # The feed's own id for them, if it is a file.
     employee_number = models.CharField(max_length=64, blank=True)
+    # For a file: LISTED, MISSING from its roster, or empty if it has not listed them.
+    listing = models.CharField(max_length=16, blank=True)
+    # The import that first listed someone who was already here. Its undo takes that back.
+    batch_id = models.UUIDField(null=True)
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["user", "feed"], name="feed_record_once")]
@@ -57,6 +63,8 @@ class AwaitedManager(Owned):
     user = unchecked_user()
     # An address, an employee number or a provider's id.
     named = BytewiseCharField(max_length=255)
+    # The import that named them. Its undo ends the wait.
+    batch_id = models.UUIDField(null=True)
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["user"], name="one_awaited_manager_each")]

@@ -35,6 +35,15 @@ def field_named(organization: Organization, name: str) -> Field:
     return BY_NAME.get(name) or fields_of(organization)[name]
 
 
+def takes(organization: Organization, name: str, value: object) -> bool:
+    """For a value that was checked earlier. Its field or its choice may have been removed since."""
+    try:
+        fields_of(organization)[name].clean(value)
+    except (KeyError, ValueError):
+        return False
+    return True
+
+
 def is_in(values: Mapping[str, Any]) -> bool:
     return any(name.startswith("custom") for name in values.keys() - BY_NAME.keys())
 

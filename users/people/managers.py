@@ -40,12 +40,12 @@ def describe_reports(organization_id: str, users: Sequence[User]) -> Iterator[tu
                 yield user.id, f"manages {count:,} {'person' if count == 1 else 'people'}"
 
 
-def problems(organization_id: str, wanted: Mapping[str, str]) -> dict[str, str]:
+def problems(organization_id: str, wanted: Mapping[str, str], new: Collection[str] = ()) -> dict[str, str]:
     """`wanted` has each person's new manager. For those who cannot have theirs, it says why.
 
-    The others' are then free of circles, taken together.
+    The others' are then free of circles, taken together. `new` has keys for people who are yet to be created.
     """
-    stored: dict[str, str] = {}
+    stored = dict.fromkeys(new, "")
     erased, asked, level = set(), {""}, {*wanted, *wanted.values()}
     while level := level - asked:
         asked |= level

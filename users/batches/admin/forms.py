@@ -46,15 +46,32 @@ class ReadingForm(forms.Form):
         return Upload(read_within_limit(file), file.name, ReadOptions(**self.cleaned_data))
 
 
+class LeaverReadingForm(ReadingForm):
+    ignore_others = forms.BooleanField(
+        required=False, label="Pass over columns and sheets that are not understood (--ignore-others)"
+    )
+    all_rows = forms.BooleanField(required=False, label="Every row is a leaver (--all-rows)")
+
+
+def _source_field() -> forms.CharField:
+    return forms.CharField(
+        required=False,
+        max_length=64,
+        help_text="Optional. A name for the system that the file comes from, such as HR. Use the same one each "
+        "time: your choice of columns is remembered for it.",
+    )
+
+
 class ImportForm(ActorForm):
     file = forms.FileField(
         help_text="CSV, Excel or JSON, as your HR system, directory or help desk exports it."
     )
     invite = forms.BooleanField(required=False, label="Mail each new person an invitation")
-    source = forms.CharField(
+    source = _source_field()
+    deactivate_missing = forms.BooleanField(
         required=False,
-        max_length=64,
-        help_text="Optional. A name for the system that the file comes from, such as HR. Use the same one each time.",
+        label="Deactivate those whom this source no longer lists",
+        help_text="Only for a file that lists everyone. It takes nobody whom the source has not listed before.",
     )
     reactivate = forms.BooleanField(
         required=False,
@@ -69,6 +86,7 @@ class DeactivationForm(ActorForm):
         label="A leavers' file",
         help_text="If it has a status or leaving-date column, only those who are gone or going are taken.",
     )
+    source = _source_field()
     addresses = forms.CharField(
         required=False,
         label="Or a list of addresses",

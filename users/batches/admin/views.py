@@ -9,7 +9,13 @@ from django.urls import reverse
 from django.views.decorators.http import require_POST
 
 from tenants.errors import Conflict
-from users.batches.admin.forms import ConfirmationForm, DeactivationForm, ImportForm, ReadingForm
+from users.batches.admin.forms import (
+    ConfirmationForm,
+    DeactivationForm,
+    ImportForm,
+    LeaverReadingForm,
+    ReadingForm,
+)
 from users.batches.queries import batches, get_batch, undo_of
 from users.batches.services import progress
 from users.batches.services.deactivating import plan_deactivation
@@ -64,8 +70,10 @@ def start_import(request: HttpRequest) -> HttpResponse:
     def plan(values: dict[str, Any], reading: ReadingForm) -> Plan:
         return plan_import(actor=actor, upload=reading.upload(values.pop("file")), **values)
 
-    text = "People are matched by email address. Empty cells, and people who are not in the file, are left alone."
-    return _start_page(request, "Import users", text, form, plan)
+    text = (
+        "People are matched by id, employee number or address. What the file does not mention is left alone."
+    )
+    return _start_page(request, "Import users", text, form, ReadingForm(posted(request)), plan)
 
 
 @site.page("batches/deactivate/", "batch_deactivate")
@@ -80,10 +88,11 @@ def start_deactivation(request: HttpRequest) -> HttpResponse:
             at=values["at"],
             reason=values["reason"],
             reassign_to=values["reassign_to"] and values["reassign_to"].public_id,
+            source=values["source"] if values["file"] else "",
         )
 
     text = "Fill in one or more ways of choosing people. Only those who match all of them are taken."
-    return _start_page(request, "Deactivate users", text, form, plan)
+    return _start_page(request, "Deactivate users", text, form, LeaverReadingForm(posted(request)), plan)
 
 
 def _start_page(
@@ -91,9 +100,9 @@ def _start_page(
     title: str,
     text: str,
     form: forms.Form,
+    reading: ReadingForm,
     plan: Callable[[dict[str, Any], ReadingForm], Plan],
 ) -> HttpResponse:
-    reading = ReadingForm(posted(request))
     return form_page(
         request,
         title,
@@ -136,7 +145,7 @@ def detail(request: HttpRequest, batch_id: str) -> HttpResponse:
         rows=[{"row": row, "detail": describe_step(row), **_look(batch, row.action)} for row in page],
         ignored=[column["header"] for column in batch.columns if not column["field"]],
         undo=undo_of(batch),
-        has_effect=batch.change_count or batch.rows.exclude(said={}).exists(),
+        has_effect=batch.change_count or batch.choices or batch.rows.exclude(said={}).exists(),
         rows_done=progress.rows_done(batch),
     )
     if batch.status == Batch.Status.QUEUED:

@@ -58,19 +58,26 @@ class FileOptions(Input):
     column = serializers.ListField(child=Text(), required=False, help_text="FIELD=HEADER")
     date_order = serializers.ChoiceField(DATE_ORDERS, required=False)
     sheet = Text(required=False)
+    source = Text(required=False, allow_blank=True, help_text="Names the system that the file comes from.")  # type: ignore[assignment]
 
 
 class DeactivationFile(Leaving, FileOptions):
-    pass
+    ignore_others = serializers.BooleanField(
+        default=False, help_text="Pass over columns and sheets that were not understood."
+    )
+    all_rows = serializers.BooleanField(default=False, help_text="Every row of the file is a leaver.")
 
 
 class ImportFile(FileOptions):
     invite = serializers.BooleanField(
         default=False, help_text="Mail each new person a link to set a password."
     )
-    source = Text(required=False, allow_blank=True, help_text="Names the system that the file comes from.")  # type: ignore[assignment]
     reactivate = serializers.BooleanField(
         default=False, help_text="Bring people back even if this source only repeats that they are active."
+    )
+    deactivate_missing = serializers.BooleanField(
+        default=False,
+        help_text="The file is its source's full roster: deactivate those whom it no longer lists.",
     )
 
 
@@ -117,7 +124,11 @@ class SentFile:
             columns = parse_column_choices(values.pop("column", []))
         except ValueError as problem:
             raise Invalid.field("column", str(problem)) from None
-        how = {name: values.pop(name, "") for name in ("encoding", "date_order", "sheet")}
+        how = {
+            name: values.pop(name)
+            for name in ("encoding", "date_order", "sheet", "ignore_others", "all_rows")
+            if name in values
+        }
         return Upload(self.data, self.name, ReadOptions(columns=columns, **how)), values
 
 

@@ -62,7 +62,7 @@ class BatchSummary(serializers.Serializer):
     needs_force = serializers.BooleanField()
     error = OptionalText(help_text="Why the worker could not apply it.")
     file_name = OptionalText()
-    source = OptionalText(source="feed_name", help_text="The name of an import's source.")  # type: ignore[assignment]
+    source = OptionalText(source="feed_name", help_text="The name of the file's source.")  # type: ignore[assignment]
     selectors = serializers.DictField()
     reason = OptionalText()
     reassign_to = PrefixedId("usr", source="reassign_to_id")
@@ -128,7 +128,7 @@ class BatchViewSet(ApiViewSet):
             raise UnsupportedMediaType("Send selectors as JSON, with Content-Type: application/json.")
         how = {
             name: value
-            for name in ("at", "reason", "reassign_to")
+            for name in ("at", "reason", "reassign_to", "source")
             if (value := values.pop(name, None)) is not None
         }
         plan = plan_deactivation(actor=self.actor, selection=Selection(upload=upload, **values), **how)

@@ -12,7 +12,7 @@ from tenants.management.base import OrganizationCommand, UsageError
 from users.batches.cli import output
 from users.batches.files.limits import check_file_size, read_within_limit
 from users.batches.files.table import DATE_ORDERS, ReadOptions, Upload, parse_column_choices
-from users.batches.services import applying
+from users.batches.services import applying, refusals
 from users.batches.services.planning import Plan
 
 
@@ -31,6 +31,12 @@ class BatchCommand(OrganizationCommand):
         parser.parse_args = parser.parse_intermixed_args  # type: ignore[method-assign]
 
     def add_file_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument(
+            "--source",
+            default="",
+            metavar="NAME",
+            help="The system that the file comes from. Its column choices are remembered.",
+        )
         parser.add_argument(
             "--force",
             action="store_true",
@@ -55,8 +61,23 @@ class BatchCommand(OrganizationCommand):
     def plan(self, actor: Actor, options: dict[str, Any]) -> Plan:
         raise NotImplementedError
 
+    def leaver_file(self, options: dict[str, Any]) -> tuple[str, str] | None:
+        """The kind of batch and the path, if a file says who is to lose access."""
+        return None
+
     def handle(self, *args: Any, **options: Any) -> None:
         actor = self.operator(options)
+        try:
+            self._run(actor, options)
+        except Refusal as refusal:
+            if options["apply"] and (file := self.leaver_file(options)):
+                kind, name = file[0], "" if file[1] == "-" else Path(file[1]).name
+                refusals.report(
+                    actor=actor, kind=kind, source=options["source"], file_name=name, refusal=refusal
+                )
+            raise
+
+    def _run(self, actor: Actor, options: dict[str, Any]) -> None:
         try:
             with output.waiting("Checking"):
                 plan = self.plan(actor, options)
@@ -94,7 +115,14 @@ def read_upload(path: str, options: dict[str, Any]) -> Upload:
     """`path` is - for standard input."""
     try:
         columns = parse_column_choices(options["column"])
-        how = ReadOptions(options["encoding"], columns, options["date_order"] or "", options["sheet"])
+        how = ReadOptions(
+            options["encoding"],
+            columns,
+            options["date_order"] or "",
+            options["sheet"],
+            options.get("ignore_others", False),
+            options.get("all_rows", False),
+        )
     except (ValueError, Invalid) as problem:
         raise UsageError(f"--column: {problem}") from None
     if not path:

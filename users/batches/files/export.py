@@ -14,7 +14,7 @@ from tenants.db.bulk import chunks
 from users.batches.files.formats.delimited import FORMULA
 from users.batches.files.limits import MIB
 
-Cell = str | bool | datetime | None
+Cell = str | bool | int | float | datetime | None
 Rows = Iterable[Sequence[Cell]]
 _ROWS_PER_SHEET = 1_048_575
 
@@ -49,7 +49,7 @@ def write_json(headers: Sequence[str], rows: Rows) -> Iterator[bytes]:
     yield b"\n]\n"
 
 
-def _as_json(cell: Cell) -> str | bool | int | None:
+def _as_json(cell: Cell) -> str | bool | int | float | None:
     if isinstance(cell, datetime):
         return int(cell.timestamp())
     return None if cell == "" else cell

@@ -16,8 +16,27 @@ from tenants.ids import read_id
 from users import roles
 from users.access import policy
 from users.batches.queries import handed_over_since, users_with_ids
-from users.batches.services import deactivating, importing, planning, stored_steps, undoing
-from users.batches.services.planning import DISMISSES_AGAIN, OFFBOARDING, Plan, Step, Users
+from users.batches.services import (
+    deactivating,
+    importing,
+    planning,
+    refusals,
+    reporting_lines,
+    sources,
+    stored_steps,
+    undoing,
+)
+from users.batches.services.planning import (
+    DISMISSES_AGAIN,
+    MANAGER,
+    MANAGER_ID,
+    NOTHING,
+    OFFBOARDING,
+    Plan,
+    Step,
+    Users,
+)
+from users.feeds import managers
 from users.feeds import services as feeds
 from users.models import User
 from users.models.batch import CHANGING_ACTIONS, CREATE, DEACTIVATE, SCHEDULE, SKIP, UNCHANGED, Batch
@@ -84,6 +103,7 @@ def apply_plan(
             _claim_original(batch, batch.undoes.id)
             if batch.undoes.kind == Batch.Kind.IMPORT:
                 feeds.take_back_words(importing.feed_of(actor, batch.undoes), batch.undoes)
+                managers.forget_batch(batch.organization_id, batch.undoes.id)
         run = _Run(actor, plan)
         if not run.is_stored:
             batch.save()
@@ -94,6 +114,8 @@ def apply_plan(
             if progress:
                 progress(done)
         run.finish()
+        sources.remember(batch)
+        refusals.withdraw(batch)
         if batch.undoes_id:
             dismissals.withdraw(batch.organization_id, batch.undoes_id)
         if batch.row_count >= counts.BULK:
@@ -149,6 +171,7 @@ class _Run:
         }
         # Steps that remove an admin run last: any new admins then exist, and the organization is locked briefly.
         self._admin_removals: list[Step] = []
+        self._has_managers = False
         self._feed = importing.feed_of(actor, self._batch)
         is_import = self._batch.kind == Batch.Kind.IMPORT
         self._cause = Cause(self._feed.key if is_import else "", self._batch.id, self._batch.undoes_id)
@@ -167,13 +190,14 @@ class _Run:
         rechecked = _RECHECKS[self._batch.kind](self._actor, self._batch, steps, users)
         steps = self._with_schedules_they_end(list(rechecked), users)
         outcomes.update((step.position, step) for step in steps)
-        decided = [(step, users[importing.subject_of(step)]) for step in steps if "verdict" in step.said]
+        decided = [(step, users[step.subject]) for step in steps if "verdict" in step.said]
         for step, user in decided:
             feeds.make_way(self._actor, user, importing.verdict_of(step), self._cause, self._details)
         again = [users[step.user_id] for step in steps if step.said.get(DISMISSES_AGAIN)]
         dismissals.record([(user, user.status, self._cause) for user in again])
-        created = self._create([step for step in steps if step.action == CREATE])
-        outcomes.update((step.position, step) for step in created)
+        self._has_managers = self._has_managers or any(
+            MANAGER in step.said or MANAGER_ID in step.fields for step in steps
+        )
 
         changes: list[Step] = []
         for step in (step for step in steps if step.user_id and step.fields):
@@ -181,6 +205,9 @@ class _Run:
             is_removal = before and before != after and step.action != SCHEDULE
             (self._admin_removals if is_removal else changes).append(step)
         self._change(changes, users)
+        # After the changes: someone new may be an awaited manager, which writes to users that are held here.
+        created = self._create([step for step in steps if step.action == CREATE])
+        outcomes.update((step.position, step) for step in created)
         self._remember(decided)
         self._record(chunk, [outcomes.get(step.position, step) for step in chunk])
 
@@ -202,9 +229,12 @@ class _Run:
         if self.is_stored:
             stored_steps.replace(self._batch, [new for _, new in differing])
         else:
-            stored_steps.insert(
-                self._batch, (step for step in outcomes if self._keeps_unchanged or step.action != UNCHANGED)
+            kept = (
+                step
+                for step in outcomes
+                if self._keeps_unchanged or step.action != UNCHANGED or MANAGER in step.said
             )
+            stored_steps.insert(self._batch, kept)
 
     def finish(self) -> None:
         for chunk in chunks(self._admin_removals):
@@ -219,7 +249,9 @@ class _Run:
                         outcome = planning.refused(self._batch, step, refusal.message)
                         self._plan.amend(step, outcome)
                         stored_steps.replace(self._batch, [outcome])
-        if self.is_stored and not self._keeps_unchanged:
+        if self._has_managers:
+            reporting_lines.write_managers(self._actor, self._plan, self._cause)
+        if (self.is_stored or self._has_managers) and not self._keeps_unchanged:
             self._batch.rows.filter(action=UNCHANGED).delete()
 
     @transaction.atomic
@@ -227,7 +259,7 @@ class _Run:
         self._change(steps, self._lock(steps))
 
     def _lock(self, steps: Sequence[Step]) -> Users:
-        rows = users_with_ids(self._batch.organization_id, [importing.subject_of(step) for step in steps])
+        rows = users_with_ids(self._batch.organization_id, [step.subject for step in steps])
         return {user.id: user for user in locked(rows)}
 
     def _with_schedules_they_end(self, steps: Sequence[Step], users: Users) -> list[Step]:
@@ -262,14 +294,17 @@ class _Run:
         feeds.remember_new(self._feed, users)
         if self._batch.invite:
             invitations.invite_users(actor=self._actor, users=users)
-        return [Step(*step[:-2], user.id) for step, user in zip(steps, users, strict=True)]
+        return [
+            Step(*step[:-2], user.id, {MANAGER: step.said[MANAGER]} if MANAGER in step.said else NOTHING)
+            for step, user in zip(steps, users, strict=True)
+        ]
 
     def _change(self, steps: Sequence[Step], users: Users) -> None:
         changes, cancelled = [], []
         plans_by_batch: dict[UUID | None, list[offboarding.Plan]] = defaultdict(list)
         for step in steps:
             user = users[step.user_id]
-            if values := planning.user_values(step):
+            if values := planning.without(step.fields, OFFBOARDING, MANAGER_ID):
                 is_leaving = values.get("status") == roles.INACTIVE
                 changes.append(
                     Change(user, values, self._leaving_details if is_leaving else self._details, self._cause)

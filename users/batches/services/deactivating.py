@@ -19,10 +19,12 @@ from tenants.values import clean_fields, clean_required_text, clean_time
 from users import roles
 from users.access import policy
 from users.access.actions import Action
-from users.batches.files.people import Person, listed_leavers, read_leavers
+from users.batches.files.holders import Handovers
+from users.batches.files.people import Person, Reading, listed_leavers, read_leavers
 from users.batches.files.table import EmptyFile, Upload
 from users.batches.queries import by_reported_address, handovers, users_with_ids
-from users.batches.services import planning
+from users.batches.services import identities, planning, sources
+from users.batches.services.identities import BY_NUMBER, Identities
 from users.batches.services.planning import DISMISSES_AGAIN, OFFBOARDING, Plan, Planned, Step, Users
 from users.models import Team, User
 from users.models.batch import DEACTIVATE, ERROR, NOT_FOUND, REFUSED, SCHEDULE, SKIP, UNCHANGED, Batch
@@ -31,6 +33,8 @@ from users.people.queries import dormant
 from users.people.twins import twins_of
 from users.people.values import clean_reason, clean_role
 from users.text import caseless
+
+Match = tuple[Person, User | None]
 
 _MAX_DORMANT_DAYS = 36_500
 # A time that was a moment ahead when it was typed may have passed by the time that it is read.
@@ -56,24 +60,42 @@ class Selection:
 
 
 def plan_deactivation(
-    *, actor: Actor, selection: Selection, at: object = None, reason: str = "", reassign_to: str | None = None
+    *,
+    actor: Actor,
+    selection: Selection,
+    at: object = None,
+    reason: str = "",
+    reassign_to: str | None = None,
+    source: str = "",
 ) -> Plan:
-    """`at` is a time, or a date for the end of that day. `reassign_to` is an address or an id."""
+    """`at` is a time, or a date for the end of that day. `reassign_to` is an address or an id.
+
+    `source` only remembers how to read the file. The dismissals are decisions made here, and no feed's.
+    """
     actor.require(policy.ADMINISTER)
     batch = planning.new_batch(
         actor,
         Batch.Kind.DEACTIVATE,
         selectors=_clean_selectors(actor, selection),
+        feed_name=sources.clean_name(source),
         reassign_to=None if reassign_to is None else _successor(actor, reassign_to),
         **clean_fields({"reason": reason}, {"reason": clean_reason}),
     )
     earliest = 0 if at is None else _clean_at(actor.organization, at)
-    listed: Iterable[Person] | None = None if selection.users is None else listed_leavers(selection.users)
+    candidates = None if selection.users is None else _matched(actor, listed_leavers(selection.users))
+    keys = None
     if selection.upload:
-        in_file = _read(actor, batch, selection.upload)
-        listed = in_file if listed is None else _only_named(actor, in_file, listed)
-    candidates = _selected(actor, batch) if listed is None else _matched(actor, listed)
-    plan = planning.make_plan(actor, batch, _steps(actor, batch, candidates, earliest))
+        passed_on = handovers(actor.organization)
+        reading = _read(actor, batch, selection.upload, passed_on)
+        keys = Identities(actor.organization_id, reading, passed_on) if identities.has_keys(reading) else None
+        in_file = _matched(actor, reading, keys)
+        candidates = in_file if candidates is None else _only_named(in_file, candidates)
+    plan = planning.make_plan(
+        actor, batch, _steps(actor, batch, candidates or _selected(actor, batch), earliest)
+    )
+    if keys:
+        keys.fail_contradicted(plan)
+        batch.needs_force = planning.needs_force(actor, batch)
     if not batch.counts:
         batch.notices.append("Nobody who still has access matches.")
     return plan
@@ -131,28 +153,25 @@ def _end_of(day: date, organization: Organization) -> datetime:
     return datetime.combine(day, time(23, 59, 59), ZoneInfo(organization.default_timezone))
 
 
-def _read(actor: Actor, batch: Batch, upload: Upload) -> Iterable[Person]:
+def _read(actor: Actor, batch: Batch, upload: Upload, passed_on: Handovers) -> Reading:
     try:
-        reading = read_leavers(
-            upload.data, upload.options, planning.local_now(actor.organization), handovers(actor.organization)
-        )
+        reading = sources.read(actor, batch, upload, read_leavers, passed_on)
     except EmptyFile as refusal:
         raise EmptySelection(refusal.message) from None
     if not len(reading):
         raise EmptySelection("The file lists nobody.")
-    batch.file_name, batch.columns, batch.notices = upload.shown_name, reading.columns, reading.notices
     return reading
 
 
-def _only_named(actor: Actor, in_file: Iterable[Person], named: Iterable[Person]) -> Iterator[Person]:
+def _only_named(in_file: Iterable[Match], named: Iterable[Match]) -> Iterator[Match]:
     wanted: set[str] = set()
-    for person, user in _matched(actor, named):
+    for person, user in named:
         if person.error:
-            yield person
+            yield person, user
         wanted |= {user.email if user else person.email}
-    for person, user in _matched(actor, in_file):
+    for person, user in in_file:
         is_left_out = not ((user.email if user else person.email) in wanted or person.error or person.skip)
-        yield person._replace(skip="Not among the people named.") if is_left_out else person
+        yield person._replace(skip="Not among the people named.") if is_left_out else person, user
 
 
 def _find(actor: Actor, entries: Sequence[Person]) -> dict[str, User]:
@@ -160,23 +179,41 @@ def _find(actor: Actor, entries: Sequence[Person]) -> dict[str, User]:
     rows = User.objects.within(actor.organization_id)
     found = {user.email: user for user in rows.filter(email__among=[each.email for each in entries])}
     ids = {each.email: user_id for each in entries if (user_id := read_id("usr", each.email))}
-    unknown = [each.email for each in entries if not (each.skip or each.email in found or each.email in ids)]
+    unknown = [
+        each.email
+        for each in entries
+        if each.email and not (each.skip or each.email in found or each.email in ids)
+    ]
     ids |= by_reported_address(actor.organization_id, unknown)
     by_id = {user.id: user for user in users_with_ids(actor.organization_id, ids.values())}
     return found | {text: by_id[user_id] for text, user_id in ids.items() if user_id in by_id}
 
 
-def _matched(actor: Actor, listed: Iterable[Person]) -> Iterator[tuple[Person, User | None]]:
+def _matched(actor: Actor, listed: Iterable[Person], keys: Identities | None = None) -> Iterator[Match]:
     for chunk in chunks(listed):
         users = _find(actor, chunk)
         twins = twins_of(
             actor.organization_id, [each.email for each in chunk if not (each.error or each.skip)]
         )
-        for person in chunk:
-            yield from ((person, user) for user in (users.get(person.email), *twins.get(person.email, ())))
+        matches = _by_keys(keys, chunk, users) if keys else ((each, users.get(each.email)) for each in chunk)
+        for person, user in matches:
+            yield person, user
+            # A row about the earlier holder of an address does not take those who have it now.
+            if person.email in twins and user in (users.get(person.email), *twins[person.email]):
+                others = {users.get(person.email), *twins[person.email]} - {user, None}
+                yield from ((person, other) for other in others)
 
 
-def _selected(actor: Actor, batch: Batch) -> Iterator[tuple[Person, User | None]]:
+def _by_keys(keys: Identities, rows: Sequence[Person], users: dict[str, User]) -> Iterator[Match]:
+    for person, (user, by, problem, _) in zip(rows, keys.find(rows, users), strict=True):
+        if user and by == BY_NUMBER and user != users.get(person.email) and user.status != roles.INACTIVE:
+            problem = identities.names_a_stranger(person, user)
+        if problem and not person.skip:
+            person = person._replace(error=person.error or problem)
+        yield keys.once(person, user) if user and not (problem and person.skip) else person, user
+
+
+def _selected(actor: Actor, batch: Batch) -> Iterator[Match]:
     rows = _matching(people.users(actor), batch).exclude(status=roles.INACTIVE).order_by("created_at", "id")
     for ids in chunks(rows.values_list("id", flat=True)):
         users = {user.id: user for user in users_with_ids(actor.organization_id, ids)}
@@ -196,21 +233,22 @@ def _matching(rows: QuerySet[User], batch: Batch) -> QuerySet[User]:
     return rows
 
 
-def _steps(
-    actor: Actor, batch: Batch, candidates: Iterable[tuple[Person, User | None]], earliest: int
-) -> Iterator[Planned]:
+def _steps(actor: Actor, batch: Batch, candidates: Iterable[Match], earliest: int) -> Iterator[Planned]:
     seen: set[UUID] = set()
     for chunk in chunks(enumerate(candidates)):
         planner = _StepPlanner(actor, batch, [user for _, (_, user) in chunk if user])
+        planned = []
         for position, (person, user) in chunk:
+            email = user.email if user else person.email or person.user_id
             step = Step(
-                position, person.line or None, user.email if user else person.email, SKIP, person.skip
+                position, person.line or None, email, SKIP, person.skip, user_id=user.id if user else None
             )
-            step = step._replace(user_id=user.id if user else None)
             if person.error:
                 step = step.instead(ERROR, person.error)
             elif not person.skip and not user:
-                step = step.instead(NOT_FOUND, "Has no account here.")
+                step = step.instead(
+                    NOT_FOUND, "Has no account here." if person.email else identities.nobody_has(person)
+                )
             elif not person.skip and user:
                 if user.id in seen:
                     continue
@@ -220,7 +258,8 @@ def _steps(
                     int(_end_of(date.fromisoformat(day), actor.organization).timestamp()) if day else 0
                 )
                 step = planner.decide(step, user, max(earliest, leaves_at))
-            yield step, user
+            planned.append((step, user))
+        yield from planning.with_warnings(actor.organization_id, planned)
 
 
 def recheck(actor: Actor, batch: Batch, steps: Sequence[Step], users: Users) -> Iterator[Step]:
@@ -231,7 +270,7 @@ def recheck(actor: Actor, batch: Batch, steps: Sequence[Step], users: Users) -> 
             yield step.instead(SKIP, "Reactivated since the preview.")
             continue
         at = step.fields[OFFBOARDING]["at"] if step.action == SCHEDULE else 0
-        yield planner.decide(step, users[step.user_id], at)
+        yield planning.keeping_warning(step, planner.decide(step, users[step.user_id], at))
 
 
 class _StepPlanner:

@@ -13,7 +13,8 @@ from tenants.db.paging import Order, page_after
 from users.access import policy
 from users.batches.files.export import FORMATS, Cell
 from users.models import User
-from users.people import fields
+from users.models.user import CUSTOM
+from users.people import custom, fields
 from users.text import shown_name
 
 # Scripts rely on this order, so other fields go after these.
@@ -47,15 +48,23 @@ def export_users(
     # Before the first row, so that a download that is broken off is in the log too.
     with transaction.atomic():
         audit.record(actor, "directory.exported", actor.organization, details=details)
-    return FORMATS[file_format].write(HEADERS, _rows(chosen))
+    own = list(custom.fields_of(actor.organization))
+    keys = [name.removeprefix(CUSTOM) for name in own]
+    return FORMATS[file_format].write((*HEADERS, *own), _rows(chosen, keys))
 
 
-def _rows(users: QuerySet[User]) -> Iterator[Sequence[Cell]]:
+def _rows(users: QuerySet[User], keys: Sequence[str]) -> Iterator[Sequence[Cell]]:
     """Page by page, so that a slow download holds neither a transaction nor a cursor."""
-    rows = users.values_list("id", "email", *_COLUMNS, named=True)
+    rows = users.values_list("id", "email", *_COLUMNS, *["custom"] * bool(keys), named=True)
     cursor: str | None = ""
     while cursor is not None:
         page, cursor = page_after(rows, Order(), cursor=cursor, limit=CHUNK_SIZE)
         for row in page:
             name = shown_name(row.display_name, row.first_name, row.last_name, row.email)
-            yield (f"usr_{row.id}", row.email, name, *row[2 : 2 + len(_COLUMNS)])
+            yield (
+                f"usr_{row.id}",
+                row.email,
+                name,
+                *row[2 : 2 + len(_COLUMNS)],
+                *[row.custom.get(key) for key in keys],
+            )

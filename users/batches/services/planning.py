@@ -1,7 +1,7 @@
 """A batch's plan: one step for each row, worked out without writing anything."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, NamedTuple
@@ -15,17 +15,24 @@ from tenants.errors import Refusal
 from tenants.models import Organization
 from users import roles
 from users.batches.files.spool import Spool
+from users.feeds import managers
 from users.models import User
 from users.models.batch import CREATE, DEACTIVATE, REFUSED, SCHEDULE, SKIP, UNCHANGED, Batch, BatchRow
 from users.models.offboarding import ScheduledOffboarding
 from users.offboarding.services import NOT_YOURS_TO_POSTPONE, may_postpone
 from users.people import listing
+from users.people.services import handover
 from users.people.services.changes import check_change
 
 # The key in Step.fields for a scheduled offboarding: None, or its `at`, `reason`, `reassign_to` and `batch_id`.
 OFFBOARDING = "offboarding"
 # In a step's `said`: the person is already inactive, and this dismissal is one more that keeps them out.
 DISMISSES_AGAIN = "dismisses_again"
+# In a step's `said`: the id of the inactive user whose address a newcomer takes.
+REPLACES = "replaces"
+# In a step's `said`: the manager as the file names them. `fields` has their id, once they have one.
+MANAGER, MANAGER_ID = managers.MANAGER, "manager_id"
+_WARNING = "Warning: "
 NOTHING: Mapping[str, Any] = {}
 _FORCE_ABOVE_PEOPLE = 10
 _FORCE_ABOVE_PERCENT = 20
@@ -48,6 +55,16 @@ class Step(NamedTuple):
     def instead(self, action: str, message: str) -> "Step":
         """A copy with this action and message, which changes no fields."""
         return self._replace(action=action, message=message, fields=NOTHING, previous=NOTHING, said=NOTHING)
+
+    def noted(self, note: str) -> "Step":
+        """A copy with one more sentence in its message."""
+        stop = "." if self.message and note and not self.message.endswith(".") else ""
+        return self._replace(message=f"{self.message}{stop} {note}".strip())
+
+    @property
+    def subject(self) -> UUID | None:
+        """The existing user that it concerns. For a newcomer, that is the earlier holder of their address."""
+        return UUID(self.said[REPLACES]) if REPLACES in self.said else self.user_id
 
 
 # A step, and the user that it is about if they exist.
@@ -72,6 +89,15 @@ class Plan:
         counts[old.action] -= 1
         counts[new.action] += 1
         self.batch.counts = dict(+counts)
+
+    def rewrite(self, change: Callable[[Step], Step]) -> None:
+        """For what can be planned only when every row has been read."""
+        self.steps, self.amended = Spool(Step, map(change, self)), {}
+        self.batch.counts = dict(Counter(step.action for step in self.steps))
+
+
+def without(values: Mapping[str, Any], *names: str) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if name not in names}
 
 
 def new_batch(actor: Actor, kind: Batch.Kind, **columns: Any) -> Batch:
@@ -112,6 +138,23 @@ def make_plan(actor: Actor, batch: Batch, planned: Iterable[Planned]) -> Plan:
             plan.amend(step, refused(batch, step, f"This is the last active {role}. Appoint another first."))
     batch.needs_force = needs_force(actor, batch)
     return plan
+
+
+def with_warnings(organization_id: str, planned: Sequence[Planned]) -> Sequence[Planned]:
+    """Says on the rows of leavers whom they leave without a manager or a lead."""
+    leavers = [user for step, user in planned if user and step.action in (DEACTIVATE, SCHEDULE)]
+    if not (warnings := handover.warnings(organization_id, leavers)):
+        return planned
+    return [
+        (step.noted(f"{_WARNING}{warnings[user.id]}.") if user and user.id in warnings else step, user)
+        for step, user in planned
+    ]
+
+
+def keeping_warning(old: Step, new: Step) -> Step:
+    """For a step that is planned again as it is applied."""
+    _, marker, warning = old.message.partition(f". {_WARNING}")
+    return new.noted(_WARNING + warning) if marker and new.action == old.action else new
 
 
 def admin_roles(step: Step, user: User | None) -> tuple[str, str]:

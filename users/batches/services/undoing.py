@@ -16,12 +16,13 @@ from tenants.errors import Conflict
 from tenants.models import AuditEvent
 from users import roles
 from users.batches.queries import get_batch, users_with_ids
-from users.batches.services import planning
+from users.batches.services import planning, stale_values
 from users.batches.services.planning import DISMISSES_AGAIN, OFFBOARDING, Plan, Planned, Step, Users
 from users.batches.services.stored_steps import StoredSteps
 from users.models import User
 from users.models.batch import CHANGING_ACTIONS, CREATE, DEACTIVATE, RESTORE, SCHEDULE, SKIP, UNCHANGED, Batch
 from users.models.offboarding import Dismissal
+from users.people import custom
 from users.people.fields import USER_CLEANERS
 from users.people.services import dismissals
 from users.people.services.dismissals import STRICTNESS
@@ -55,17 +56,21 @@ def _steps(actor: Actor, batch: Batch, original: Batch, applied_at: datetime) ->
         touched = _changed_since(original, applied_at, users.values())
         offboardings = planning.offboardings_of(actor.organization_id, map(once_back, users.values()))
         standing = dismissals.standing(users.values())
+        steps = []
         for done in (step._replace(said={}) for step in chunk):
             user = users.get(done.user_id)
             if user is None:
-                yield done.instead(SKIP, "This person was erased."), None
+                steps.append(done.instead(SKIP, "This person was erased."))
             elif original.status == Batch.Status.UNDONE:
-                yield done.instead(UNCHANGED, "This batch has already been undone."), user
+                steps.append(done.instead(UNCHANGED, "This batch has already been undone."))
             else:
                 step = _reversal(
                     original, done, user, touched[user.id], offboardings.get(user.id), standing[user.id]
                 )
-                yield planning.if_allowed(actor, batch, step._replace(email=user.email), user), user
+                steps.append(step._replace(email=user.email))
+        for step in stale_values.left_out(actor, steps):
+            user = users.get(step.user_id)
+            yield planning.if_allowed(actor, batch, step, user) if user else step, user
 
 
 def _what_it_did(original: Batch) -> Iterator[Step]:
@@ -189,6 +194,7 @@ def _changed_since(original: Batch, since: datetime, users: Collection[User]) ->
     cancelled = later.filter(Q(status=Batch.Status.UNDONE) | Q(undoes__applied_at__gt=since))
     own = {original.public_id, *(batch.public_id for batch in cancelled.only("id"))}
     events = AuditEvent.objects.within_by_own_key(original.organization_id).filter(target_id__among=list(ids))
+    names = {*USER_CLEANERS, *custom.fields_of(original.organization)}
     columns = ("target_id", "created_at", "type", "changes", "details")
     # The time is compared in Python: in SQL it would make the planner choose an index of the whole log.
     for target_id, at, kind, changes, details in events.filter(~Q(changes={}) | Q(type=_AFRESH)).values_list(
@@ -196,7 +202,7 @@ def _changed_since(original: Batch, since: datetime, users: Collection[User]) ->
     ):
         if at > since and details.get("batch_id") not in own:
             # After starting afresh, the account may be someone else's, who must get none of the old values.
-            touched[ids[target_id]] |= USER_CLEANERS.keys() & (USER_CLEANERS if kind == _AFRESH else changes)
+            touched[ids[target_id]] |= names if kind == _AFRESH else names & changes.keys()
     return touched
 
 
@@ -204,7 +210,7 @@ def recheck(actor: Actor, batch: Batch, steps: Sequence[Step], users: Users) -> 
     touched = _changed_since(batch, batch.created_at, users.values())
     offboardings = planning.offboardings_of(actor.organization_id, map(once_back, users.values()))
     standing = dismissals.standing(users.values())
-    for step in steps:
+    for step in stale_values.left_out(actor, steps):
         user = users[step.user_id]
         if DISMISSES_AGAIN in step.said and user.status != roles.INACTIVE:
             step = step.instead(SKIP, "Reactivated since the preview.")

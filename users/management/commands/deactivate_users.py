@@ -8,6 +8,7 @@ from tenants.values import clean_time
 from users.batches.cli.command import BatchCommand, read_upload
 from users.batches.services.deactivating import EmptySelection, Selection, plan_deactivation
 from users.batches.services.planning import Plan
+from users.models.batch import Batch
 
 
 class Command(BatchCommand):
@@ -29,11 +30,19 @@ class Command(BatchCommand):
         parser.add_argument("--reason", default="", metavar="TEXT")
         parser.add_argument("--reassign-to", metavar="EMAIL", help="Who takes over their tickets.")
         self.add_file_arguments(parser)
+        parser.add_argument(
+            "--ignore-others",
+            action="store_true",
+            help="Pass over columns and sheets that were not understood.",
+        )
+        parser.add_argument("--all-rows", action="store_true", help="Every row of the file is a leaver.")
+
+    def leaver_file(self, options: dict[str, Any]) -> tuple[str, str] | None:
+        path = _users_and_path(options)[1]
+        return None if path is None else (Batch.Kind.DEACTIVATE.value, path)
 
     def plan(self, actor: Actor, options: dict[str, Any]) -> Plan:
-        users, path = options["users"], options["file"]
-        if users == ["-"] and path is None:
-            users, path = [], "-"
+        users, path = _users_and_path(options)
         selection = Selection(
             users=users or None,
             upload=None if path is None else read_upload(path, options),
@@ -43,10 +52,15 @@ class Command(BatchCommand):
             return plan_deactivation(
                 actor=actor,
                 selection=selection,
-                **{name: options[name] for name in ("at", "reason", "reassign_to")},
+                **{name: options[name] for name in ("at", "reason", "reassign_to", "source")},
             )
         except EmptySelection as refusal:
             raise UsageError(refusal.message) from None
+
+
+def _users_and_path(options: dict[str, Any]) -> tuple[list[str], str | None]:
+    users, path = options["users"], options["file"]
+    return ([], "-") if users == ["-"] and path is None else (users, path)
 
 
 # argparse puts these functions' names in its messages: "invalid time value".

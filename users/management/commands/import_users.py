@@ -6,10 +6,11 @@ from tenants.actor import Actor
 from users.batches.cli.command import BatchCommand, read_upload
 from users.batches.services.importing import plan_import
 from users.batches.services.planning import Plan
+from users.models.batch import Batch
 
 
 class Command(BatchCommand):
-    help = "Create and update users from a CSV, xlsx or JSON file, matched by email address."
+    help = "Create and update users from a CSV, xlsx or JSON file, matched by id, employee number or address."
 
     def add_arguments(self, parser: CommandParser) -> None:
         parser.add_argument("file", metavar="FILE", help="The file, or - for standard input.")
@@ -18,7 +19,9 @@ class Command(BatchCommand):
             "--invite", action="store_true", help="Mail each new person a link to set a password."
         )
         parser.add_argument(
-            "--source", default="", metavar="NAME", help="The system that the file comes from."
+            "--deactivate-missing",
+            action="store_true",
+            help="The file is its source's full roster: deactivate those whom it no longer lists.",
         )
         parser.add_argument(
             "--reactivate",
@@ -31,5 +34,8 @@ class Command(BatchCommand):
         return plan_import(
             actor=actor,
             upload=read_upload(options["file"], options),
-            **{name: options[name] for name in ("invite", "source", "reactivate")},
+            **{name: options[name] for name in ("invite", "source", "reactivate", "deactivate_missing")},
         )
+
+    def leaver_file(self, options: dict[str, Any]) -> tuple[str, str] | None:
+        return (Batch.Kind.IMPORT.value, options["file"]) if options["deactivate_missing"] else None
