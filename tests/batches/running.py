@@ -48,3 +48,17 @@ def column(company, name):
 
 def crowd(count, department="Sales"):
     return "Email,Department\n" + "".join(f"p{number}@acme.example,{department}\n" for number in range(count))
+
+
+def table(*lines):
+    """A name before an @ that ends a cell is an address at acme."""
+    return "".join(f"{line},".replace("@,", "@acme.example,")[:-1] + "\n" for line in lines)
+
+
+def managers(company):
+    names = {user.public_id: user.email.partition("@")[0] for user in company.users}
+    return {name: names[manager] for name, manager in column(company, "manager_id").items() if manager}
+
+
+def inactive(company):
+    return {name for name, status in column(company, "status").items() if status == "inactive"}

@@ -151,7 +151,10 @@ def _identify(verdict: Verdict, feed: Feed, said: Statement, user: User, record:
     elif (is_listed and (is_renamed or is_renumbered)) or (arrives and record.renamed_while_out):
         verdict.question = SAME_PERSON
         what = "employee number" if is_renumbered and not is_renamed else "name"
-        verdict.note = f"The account with this address is inactive and has another {what}. An admin is asked who this is."
+        verdict.note = (
+            f"The account with this address is inactive and has another {what}. "
+            "An admin is asked who this is."
+        )
         verdict.memory["renamed_while_out"] = True
         return
     elif has_new_id and (is_out or just_returned):

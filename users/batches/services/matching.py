@@ -31,8 +31,9 @@ def matched(
             [person.email for person, user in matches if person.email and not user] if looks_further else []
         )
         leavers = queries.leavers_who_had(organization_id, unknown, feed) if unknown else {}
-        others = _reported(organization_id, unknown) | leavers
-        found: Sequence[Found] = list(keys.find(chunk, users | others)) if keys else ()
+        reported = _reported(organization_id, unknown)
+        others = reported | leavers
+        found: Sequence[Found] = list(keys.find(chunk, users | reported)) if keys else ()
         if keys:
             matches = [_by_key(*match, each, others) for match, each in zip(matches, found, strict=True)]
         if roster:
@@ -86,7 +87,7 @@ def _by_key(person: Person, holder: User | None, found: Found, others: Mapping[s
         return person._replace(fields={}, skip="This person was erased."), user
     if found.by == BY_ID:
         return _renamed(person) if person.email and not person.error else person, user
-    if person.email in others:
+    if others.get(person.email) == user:
         return person, user
     return _by_number_alone(person, user)
 

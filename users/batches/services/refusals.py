@@ -36,13 +36,13 @@ def report(*, actor: Actor, kind: str, source: str, file_name: str, refusal: Ref
     message = f"{what} was refused, so it deactivated nobody. {refusal.message}"
     if earlier := [name for name in names if name and name != file_name]:
         message += f" Refused before it: {', '.join(earlier)}."
-    entries.delete()
-    attention.report(
-        actor.organization_id, [attention.Matter(KIND, None, message, job, {"job": job, "files": names})]
-    )
+    message, data = " ".join(message.split()), {"job": job, "files": names}
     if unsettled:
-        entries.update(id=unsettled.id, created_at=unsettled.created_at)
+        entries.update(message=printable(message, 1000), data=data)
         return
+    # One that was settled would keep this from being listed.
+    entries.delete()
+    attention.report(actor.organization_id, [attention.Matter(KIND, None, message, job, data)])
     admins = User.objects.within(actor.organization_id).filter(
         role__in=roles.ADMIN_ROLES, status=roles.ACTIVE
     )
