@@ -17,7 +17,7 @@ from users.text import fold, given_name, names_differ
 
 # How a row was matched, if not by its address alone. FORMER: its address has passed from them to someone else.
 BY_ID, BY_NUMBER, FORMER = "id", "employee number", "former"
-_KEY_FIELDS = ("id", "user_id", "employee_number")
+_KEY_FIELDS = ("user_id", "employee_number")
 
 
 class Found(NamedTuple):

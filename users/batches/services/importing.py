@@ -114,8 +114,6 @@ class _Planner:
             return Step(
                 position, person.line, email, action, message, user_id=user.id if user else None
             ), user
-        if person.employee_number and not person.error:
-            person.fields["employee_number"] = person.employee_number
         if person.manager:
             self.names_managers = True
         if user:
