@@ -127,6 +127,8 @@ MOVED = {
     "users.files.addresses": "users.batches.files.addresses",
     "users.files.cells": "users.batches.files.cells",
     "users.files.columns": "users.batches.files.columns",
+    "users.files.columns:find_header": "users.batches.files.header_row:find_header",
+    "users.files.columns:header_score": "users.batches.files.header_row:header_score",
     "users.files.dates": "users.batches.files.dates",
     "users.files.decoding": "users.batches.files.formats.decoding",
     "users.files.delimited": "users.batches.files.formats.delimited",

@@ -45,6 +45,12 @@ UNCLEAR = {
         "=Posting ends",
         {"columns": {"leaving_date": "#3"}},
     ),
+    "the asker's": (f"Requester email,Employee name\n{ANN},Cy Orr", "asked", {"columns": {"email": "#1"}}),
+    "a return": (
+        f"Email,Exit date,Back on\n{ANN},{PAST},\n{BOB},{PAST},{LATER}",
+        "start_date=Back on",
+        {"columns": {"start_date": "Back on"}},
+    ),
     "joiners": (f"Email,Start date\n{ANN},{AHEAD}", "--all-rows", {"all_rows": True}),
     "the end of a long file": (
         "Email,Status,Q\n"
@@ -71,6 +77,11 @@ def test_an_unclear_file_is_refused_until_it_is_settled(text, said, options):
     with pytest.raises(Invalid, match=said):
         leavers(text + "\n")
     assert taken(text + "\n", **options) == {ANN: "now"}
+
+
+def test_leavers_beside_their_successor_are_not_a_bare_list():
+    with pytest.raises(Invalid, match="Add a header row"):
+        leavers(f"{ANN},{CY}\n{BOB},{CY}\n")
 
 
 def test_one_refusal_names_every_doubt():

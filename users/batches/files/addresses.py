@@ -63,6 +63,11 @@ def read_address_list(open_lines: Callable[[], Iterable[str]]) -> Table | None:
                 "Give only the list of people."
             )
 
+    # Whoever stands beside several people is their manager or successor, in a table without its header.
+    seconds = [entries[1][0].lower() for entries in head if len(entries) == 2]
+    if len(set(seconds)) < len(seconds) and all(len(entries) in (0, 2) for entries in head):
+        return None
+
     first = next(index for index, line in enumerate(marks) if any(line))
     titles = {index + 1 for index in range(first) if head[index] and _is_title(head[index][0][0])}
 

@@ -35,7 +35,7 @@ class _Row(NamedTuple):
     goes_now: bool
     stays: bool
     has_status: bool
-    has_date: bool
+    left: date | None
 
 
 def unread_status_column(layout: Layout, sample: Sequence[Line]) -> str:
@@ -128,6 +128,11 @@ def _column_doubts(
                 f"“{header}” seems to say when people leave. Use it with --column leaving_date={header}, "
                 f"or ignore it with --column leaving_date={kept}."
             )
+        elif asks_who and "start_date" not in options.columns and _shows_a_return(key, cells):
+            yield (
+                f"“{header}” seems to say who came back. Use it with --column start_date={header}, "
+                "or ignore it with --column start_date=."
+            )
         elif takes_all and (kind := _marks_some(key, [text for _, text in cells])):
             reading = f"--column blocked={header} if yes means gone, or --column active={header} if no does"
             yield (
@@ -169,10 +174,8 @@ def _foresee(
         is_numbered = number and " " not in number and any(map(str.isdigit, number))
         if user_id or is_numbered or any("@" in cell or "usr_" in cell for cell in cells):
             fields, skip = rules.judge(reader, cells, problems, today)
-            has_status, has_date = bool(reader.status(cells, [])), bool(reader.leaving_date(cells, []))
-            yield _Row(
-                cells, not (fields or skip or problems), bool(skip) and not problems, has_status, has_date
-            )
+            has_status, left = bool(reader.status(cells, [])), reader.leaving_date(cells, [])
+            yield _Row(cells, not (fields or skip or problems), bool(skip) and not problems, has_status, left)
 
 
 def _status_of(text: str) -> str:
@@ -199,7 +202,7 @@ def _says_who(key: str, cells: Sequence[tuple[_Row, str]], takes_all: bool) -> b
     meaning_of = {text: _status_of(text) if text else "blank" for text in {text for _, text in cells}}
     gone = (roles.INACTIVE, GOING)
     # A rehire keeps the reason for which they once left, so rows with a leaving date do not count.
-    of_stayers = {text for row, text in cells if row.stays and not row.has_date}
+    of_stayers = {text for row, text in cells if row.stays and not row.left}
     if not is_another_matter and any(
         meaning_of[text] in gone or _hints_at_leaving(text) for text in of_stayers
     ):
@@ -229,13 +232,22 @@ def _says_when(key: str, cells: Sequence[tuple[_Row, str]], takes_all: bool, tod
     if any(row.goes_now and (day > today or (is_an_end and day == today)) for row, day in dated):
         return True
     if is_an_end and any(
-        row.stays and not row.has_date for row, day in dated if day < today or not row.has_status
+        row.stays and not row.left for row, day in dated if day < today or not row.has_status
     ):
         return True
     if topics.LEAVING.search(key) and any(row.stays and day >= today for row, day in dated):
         return True
     # In a list of all staff, only the leavers have a date.
     return takes_all and 0 < len(dated) < len(cells) and all(days_of.values())
+
+
+def _shows_a_return(key: str, cells: Sequence[tuple[_Row, str]]) -> bool:
+    return bool(topics.STARTING.search(key)) and any(
+        day > row.left
+        for row, text in cells
+        if row.goes_now and row.left and not row.has_status
+        for day in possible_dates(text, numbers_too=True)
+    )
 
 
 def _marks_some(key: str, cells: Sequence[str]) -> str:

@@ -96,9 +96,9 @@ def _other_owner(layout: Layout, sample: Sequence[Line], main: int) -> str:
         return "whoever filled in a form"
     names = layout.indexes(*NAME_FIELDS)
     is_named = _leavers_names(layout, sample) is not None
-    if is_named and topics.BYSTANDER.search(keys[main]):
-        return "whoever asked"
     if not _go_together(sample, main, names):
+        if names and topics.BYSTANDER.search(keys[main]):
+            return "whoever asked"
         for index, key in enumerate(keys):
             is_other = is_named or topics.is_managers(key) or topics.BYSTANDER.search(key)
             if is_other and _holds_names(sample, index) and _go_together(sample, main, [index]):

@@ -22,12 +22,13 @@ CONTRACT = _any_of("contra[ct] vertrag befristet 契約 合同 계약")
 RETURNING = _any_of("""
     rehir rejoin reinstat reemploy restart reengag wiedereintritt wiedereinstell réembauch reingres recontrat
     reincorpor readmiss riassun herindienst 再入社 再雇用 재입사""")
+STARTING = _any_of("start hire join ^return ^back(?:on|at|since)")
 STATUS = _any_of("stat(?:us|e|o|ut|$) estado standing situa employ lifecycle 状況 状態 区分 状态 상태 статус")
 STATE = _any_of("stat(?:us|o|ut|$) standing situa lifecycle 状況 状態 状态 상태 статус")
 # For the words in a cell, where no known status fits them whole.
 GONE = _any_of("""
-    terminat resign retired dismiss redundan laidoff deceased nolonger ^left leaver ended$ ausgeschieden ausgetreten
-    gekündigt licencié démission despedid desligad 退職 离职 퇴사 уволен""")
+    terminat resign retired dismiss redundan laidoff deceased nolonger ^left leaver ended$ separat former inactive
+    ausgeschieden ausgetreten gekündigt licencié démission despedid desligad 退職 离职 퇴사 уволен""")
 CALLED_OFF = _any_of("""
     withdr[ae]w rescind retract revokednotice cancell?ed staying notleaving donot(?:dis|deact|remove|close)
     keepactive zurückgezogen storniert annulé cancelad anulad 撤回""")
@@ -41,8 +42,9 @@ _OTHER_MATTERS = _any_of("""
     licen[cs]e mfa 2fa 2sv anmeld connexion geburt naissance nacimiento review apprais probation probezeit
     visa passport permit certif training anniversary benefit insur pension cobra bonus vacation holiday
     laptop device equipment hardware asset badge keys phone collect ticket forward backup retention retain
-    remote gender sex marital veteran eligib grade level band country region floor team site size years age$
-    division unit currency initials priority notified informed paid paydate payment""")
+    remote gender sex marital veteran eligib grade level band size years age$ shift ^state$
+    ^(?:country|region|floor|team|site|division|unit) businessunit currency initials priority
+    notified informed paid paydate payment""")
 
 _MANAGER = _any_of("""
     manager mgr supervis reportsto boss teamlead vorgesetzt führungskraft responsab supérieur jefe gerente gestor

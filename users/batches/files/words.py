@@ -29,7 +29,8 @@ _STATUS_WORDS = {
         part time, contractor, intern, temporary, permanent, seasonal, auszeit, elternzeit, mutterschutz,
         beurlaubt, ruhend, eingeladen, en congé, invité, excedencia, invitado, 休職, 休職中, 育休中, 産休中,
         休業中, 出向中, 内定, 入社予定, 休假, 휴직, 휴직중, future start, promotion, demotion, transfer, job change,
-        data change, pay change, pay rate change, return from leave""",
+        data change, pay change, pay rate change, return from leave, regular, fixed term, casual,
+        freelancer, contingent worker, vollzeit, teilzeit""",
     GOING: """
         leaving, notice, on notice, notice period, serving notice, offboarding, pending termination,
         termination pending, garden leave, gekündigt, freigestellt, préavis, en préavis, preaviso,

@@ -9,8 +9,9 @@ from functools import partial
 from itertools import islice
 
 from tenants.errors import Invalid, TooLarge
-from users.batches.files.columns import HEADER_SEARCH_ROWS, find_header
+from users.batches.files.columns import HEADER_SEARCH_ROWS
 from users.batches.files.formats.decoding import Text
+from users.batches.files.header_row import find_header
 from users.batches.files.limits import MAX_COLUMNS, MAX_ROW_CHARACTERS
 from users.batches.files.table import Line, Table
 

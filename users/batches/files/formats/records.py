@@ -7,7 +7,8 @@ from itertools import islice
 from typing import Any, NoReturn
 
 from tenants.errors import Invalid, TooLarge
-from users.batches.files.columns import OUR_ID, header_score, no_address_column
+from users.batches.files.columns import OUR_ID, no_address_column
+from users.batches.files.header_row import header_score
 from users.batches.files.headers import FIELD_BY_KEY, header_key
 from users.batches.files.limits import MAX_COLUMNS, MAX_ROW_CHARACTERS, MAX_ROWS, too_many_rows
 from users.batches.files.table import Line, ReadOptions, Table, choose_sheet

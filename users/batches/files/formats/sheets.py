@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from users.batches.files import topics
 from users.batches.files.addresses import read_address_list
-from users.batches.files.columns import ADDRESS, HEADER_SEARCH_ROWS, OUR_ID, find_header, no_address_column
+from users.batches.files.columns import ADDRESS, HEADER_SEARCH_ROWS, OUR_ID, no_address_column
+from users.batches.files.header_row import find_header
 from users.batches.files.headers import ADDRESS_FIELDS, FIELD_BY_KEY, bare, header_key
 from users.batches.files.table import Line, ReadOptions, Table, choose_sheet
 
