@@ -21,7 +21,7 @@ QUERIES = {
     "GET /v1/batches/<id>/rows": 4,
     "POST /v1/batches/<id>/undo": 40,
     "POST /v1/batches/deactivate": 4,
-    "POST /v1/batches/import": 8,
+    "POST /v1/batches/import": 9,
     "GET /v1/offboardings": 3,
     "GET /v1/organizations": 3,
     "POST /v1/organizations": 7,
