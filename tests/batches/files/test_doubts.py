@@ -14,6 +14,7 @@ PAST, LATER, AHEAD = "2029-01-31", "2030-01-31", "2031-01-31"
 CLEAR = {
     "a form": f"Timestamp,Email Address,Who is leaving?,Their email\n{PAST},{BOB},Ann Lee,{ANN}",
     "a leaver's column": f"Email,Account to disable\n{BOB},{ANN}",
+    "a late form": f"Start time,Email,Leaver email,Last day\n{LATER},{BOB},{ANN},{PAST}",
     "forwarding": f"Leaver mailbox,Forward to\n{ANN},{BOB}",
     "a manager": f"Email,Supervisor email,Private email\n{ANN},{BOB},a@home.example",
     "a second domain": f"Email,Old\n{ANN},ann@old.example",

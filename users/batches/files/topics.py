@@ -22,7 +22,8 @@ CONTRACT = _any_of("contra[ct] vertrag befristet 契約 合同 계약")
 RETURNING = _any_of("""
     rehir rejoin reinstat reemploy restart reengag wiedereintritt wiedereinstell réembauch reingres recontrat
     reincorpor readmiss riassun herindienst 再入社 再雇用 재입사""")
-STARTING = _any_of("start hire join ^return ^back(?:on|at|since)")
+# "Start time" is when someone began to fill in a form.
+STARTING = _any_of("start(?!time|zeit) hire join ^return ^back(?:on|at|since)")
 STATUS = _any_of("stat(?:us|e|o|ut|$) estado standing situa employ lifecycle 状況 状態 区分 状态 상태 статус")
 STATE = _any_of("stat(?:us|o|ut|$) standing situa lifecycle 状況 状態 状态 상태 статус")
 # For the words in a cell, where no known status fits them whole.
