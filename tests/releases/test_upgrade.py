@@ -13,6 +13,7 @@ from tests.support.server import own_data, serve
 
 RELEASE_1 = "a9d8bc3"
 PASSWORD = "cafe\u0301 au lait, twice"
+ENTERPRISE = "urn:ietf:params:scim:schemas:extension:enterprise:2.0:User"
 NIGHTLY = "Email,Status\nfiled@acme.example,Active\nlisted@acme.example,Active\nback@acme.example,{}\n"
 
 
@@ -79,6 +80,72 @@ def fill(old):
     return key, ids, old.apply("deactivate", {"users": ["mistaken@acme.example"]})["id"]
 
 
+def provide_details(old, key):
+    """Returns each person as release 1 answered."""
+
+    def add(name, enterprise, **more):
+        sent = {"userName": f"{name}@acme.example", ENTERPRISE: enterprise, **more}
+        people[name] = old.scim(key, "POST", "", sent)
+
+    people = {}
+    add(
+        "kai",
+        {"employeeNumber": "00417", "organization": "Straße AG", "costCenter": " C7 "},
+        externalId="ext-kai",
+        title="Counsel",
+        phoneNumbers=[
+            {"value": "tel:+44-113-496-0123;ext=12"},
+            {"type": "Mobile", "value": "０７７００ 900456"},
+        ],
+        addresses=[{"type": "home", "locality": "York"}, {"type": "work", "formatted": "Mill 2\nLeeds"}],
+    )
+    for name, manager in {
+        "by_id": people["kai"]["id"],
+        "by_own_id": "ext-kai",
+        "by_address": "KAI@acme.example",
+        "by_number": "00417",
+        "lou": "ext-later",
+        "ned": "ned@acme.example",
+        "ola": "per@acme.example",
+        "per": "ola@acme.example",
+    }.items():
+        add(name, {"manager": manager})
+    add("faulty", {"costCenter": "C8"}, title="x" * 256, phoneNumbers=[{"type": "work", "value": "n/a"}])
+    add("gone", {"employeeNumber": "9"}, title="Clerk", active=False)
+    old.api("POST", f"users/{people['gone']['id']}/erase")
+    return people
+
+
+def check_details(new, key, people):
+    def held(name):
+        details = new.api("GET", f"users/{people[name]['id']}?include=details")["details"]
+        return {field: value for field, value in details.items() if value}
+
+    kai = people["kai"]["id"]
+    assert {name: held(name) for name in people} == {
+        "kai": {
+            "job_title": "Counsel",
+            "employee_number": "00417",
+            "phone": "+44-113-496-0123;ext=12",
+            "mobile": "０７７００ 900456",
+            "location": "Mill 2, Leeds",
+            "company": "Straße AG",
+            "cost_center": "C7",
+        },
+        **{name: {"manager_id": kai} for name in ("by_id", "by_own_id", "by_address", "by_number")},
+        **{name: {} for name in ("lou", "ned", "ola", "per", "gone")},
+        "faulty": {"cost_center": "C8"},
+    }
+    for resource in (each for name, each in people.items() if name != "gone"):
+        assert new.scim(key, "GET", f"/{resource['id']}", None) == resource
+        assert new.scim(key, "PUT", f"/{resource['id']}", resource) == resource
+
+    later = new.scim(key, "POST", "", {"userName": "later@acme.example", "externalId": "ext-later"})
+    assert held("lou") == {"manager_id": later["id"]}
+    new.scim(key, "PUT", f"/{people['faulty']['id']}", {"userName": "faulty@acme.example"})
+    assert held("faulty") == {}
+
+
 @pytest.mark.parametrize("database", ["SQLite", "PostgreSQL"])
 def test_a_database_of_release_1_opens_whole_and_its_leavers_stay_out(release, database, tmp_path, request):
     url = request.getfixturevalue("own_postgresql").url() if database == "PostgreSQL" else ""
@@ -90,6 +157,7 @@ def test_a_database_of_release_1_opens_whole_and_its_leavers_stay_out(release, d
         old = Calls(server, token)
         old.api("POST", "users/me/password", {"current_password": password, "new_password": PASSWORD})
         key, ids, mistake = fill(old)
+        people = provide_details(old, key)
         before = [
             (user["id"], user["name"], user["role"], user["status"])
             for user in old.api("GET", "users?limit=100")
@@ -103,6 +171,7 @@ def test_a_database_of_release_1_opens_whole_and_its_leavers_stay_out(release, d
         ]
         assert (after, server.get("/v1/users/me", old_token).status_code) == (before, 401)
         assert new.api("POST", "auth/login", sign_in | {"password": PASSWORD})["access_token"]
+        check_details(new, key, people)
 
         active = {name: new.set_active(key, ids[name], True) for name in ("dismissed", "on_leave", "held")}
         assert (active, new.person("held")["status"]) == (

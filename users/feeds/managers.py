@@ -31,6 +31,9 @@ _UNKNOWN_ID = "The manager was dropped: nobody has the id {}."
 AMBIGUOUS = "The manager was dropped: several people have the employee number {}."
 CIRCLE = "The manager was dropped: {} would make a circle."
 
+# Those who waited, each with the name and the person who came. One who would make a circle did not get them.
+welcomed: hooks.Hook[[str, Mapping[User, tuple[str, User]]]] = hooks.Hook()
+
 _AWAITING = PreparedQuery(
     lambda: (
         AwaitedManager.objects.within(Slot("organization_id", CharField()))
@@ -142,6 +145,7 @@ def welcome(actor: Actor, arrivals: Mapping[str, User]) -> None:
         # The feed that named the manager had the right to. Whoever brings that person in may not.
         _write(replace(actor, permissions=EVERYTHING), wanted, HERE, details)
     forget(actor.organization_id, users)
+    welcomed.run(actor.organization_id, {user: (names[user.id], arrivals[names[user.id]]) for user in users})
 
 
 def forget_batch(organization_id: str, batch_id: UUID) -> None:

@@ -20,6 +20,10 @@ class ScimUser(Owned):
     document = models.JSONField(default=dict)
     # The user's fields after the provider's last write. One that differs now was edited here, and is shown instead.
     synced = models.JSONField(default=dict)
+    # The details that the provider has given a value. Only these are emptied when a PUT leaves them out.
+    sent_fields = models.JSONField(default=list)
+    # The manager whom the document names is not here, or could not be set.
+    manager_is_unmet = models.BooleanField(default=False)
     # How the provider labels the address that the account uses.
     email_type = BytewiseCharField(max_length=255, default="work", blank=True)
     email_is_primary = models.BooleanField(default=True)

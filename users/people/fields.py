@@ -56,6 +56,7 @@ class Field:
     # Column headers besides its name, the preferred one first. The long lists are in batches/files/headers.py.
     headers: tuple[str, ...] = ()
     # The path of the SCIM attribute that is stored here, such as ("title",) or ("name", "givenName").
+    # In a list it has the entry's type in the middle.
     scim: tuple[str, ...] = ()
     # For forms. The label defaults to the name.
     label: str = ""
@@ -139,21 +140,30 @@ _REFERENCE = (
 )
 # These show under `details`.
 DETAIL_FIELDS = (
-    Field("job_title", free_text=True),
-    Field("employee_number", cleaner=clean_employee_number, max_length=64, api_hint="It need not be unique."),
+    Field("job_title", free_text=True, scim=("title",)),
+    Field(
+        "employee_number",
+        cleaner=clean_employee_number,
+        max_length=64,
+        scim=(SCIM_ENTERPRISE, "employeeNumber"),
+        api_hint="It need not be unique.",
+    ),
     Field(
         "manager_id",
         cleaner=clean_user_id,
         max_length=40,
         kind=Kind.PERSON,
+        scim=(SCIM_ENTERPRISE, "manager"),
         label="Manager",
         api_hint="The id of a user of the same organization.",
     ),
-    Field("phone", _OWN, clean_phone, 64, autocomplete="work tel"),
-    Field("mobile", _OWN, clean_phone, 64, autocomplete="mobile tel"),
-    Field("location", max_length=150),
-    Field("company", max_length=150),
-    Field("cost_center", max_length=150),
+    Field("phone", _OWN, clean_phone, 64, scim=("phoneNumbers", "work", "value"), autocomplete="work tel"),
+    Field(
+        "mobile", _OWN, clean_phone, 64, scim=("phoneNumbers", "mobile", "value"), autocomplete="mobile tel"
+    ),
+    Field("location", max_length=150, scim=("addresses", "work", "locality")),
+    Field("company", max_length=150, scim=(SCIM_ENTERPRISE, "organization")),
+    Field("cost_center", max_length=150, scim=(SCIM_ENTERPRISE, "costCenter")),
     Field(
         "vip", cleaner=lambda value: value is not None and clean_flag(value), kind=Kind.BOOLEAN, label="VIP"
     ),

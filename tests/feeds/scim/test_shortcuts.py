@@ -63,7 +63,7 @@ def test_the_number_of_queries(scim):
         # PostgreSQL asks for the organization's size, to choose an index.
         "search": 5 if connection.vendor == "postgresql" else 4,
         "page": 8,
-        "create": 13,
+        "create": 14,
         "change": 13,
     }
 

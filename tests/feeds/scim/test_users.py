@@ -172,7 +172,7 @@ def test_each_request_that_changes_something_is_audited_once(scim, acme):
         "user.deactivated",
     ]
     assert {(event.source, event.actor_id) for event in events} == {("scim", acme.api_service.id)}
-    assert events[1].changes == {"title": {"old": "Dr", "new": "Prof"}}
+    assert events[1].changes == {"job_title": {"old": "Dr", "new": "Prof"}}
     assert events[2].details["scim"] == {"title": {"old": "Prof", "new": "Dean"}}
 
 

@@ -2,9 +2,12 @@ from typing import Any
 
 from tenants.actor import Actor
 from users import hooks
+from users.feeds.managers import welcomed
+from users.feeds.scim.documents.details import MANAGER
+from users.feeds.scim.services import details, managers
 from users.models import User
+from users.models.feed import AwaitedManager
 from users.models.scim import ScimRefusal, ScimUser, ScimValue
-from users.people.fields import SCIM_ENTERPRISE
 from users.people.values import spellings
 from users.privacy.mentions import ERASED
 from users.privacy.queries import identifiers_of
@@ -19,6 +22,7 @@ def _save_value(row: ScimValue, values: dict[str, Any]) -> None:
 
 hooks.free_text[ScimUser] = hooks.FreeText(("document", "synced"))
 hooks.free_text[ScimValue] = hooks.FreeText(("value",), _save_value)
+welcomed.register()(managers.note_arrivals)
 
 
 def data_held_on(user: User) -> dict[str, Any] | None:
@@ -46,10 +50,22 @@ def _export(actor: Actor, user: User) -> dict[str, Any] | None:
 @hooks.erase.register(ScimUser, ScimValue)
 def _forget(actor: Actor, user: User) -> None:
     # An id that is too short to look for in text still means them where it names a manager.
-    ids = [caseless(each) for each in identifiers_of(user).ids]
-    managers = ScimValue.objects.within(user.organization_id).filter(path=f"{SCIM_ENTERPRISE}:manager.value")
-    managers.filter(value__in=ids).update(value=ERASED)
+    ids = identifiers_of(user).ids
+    naming = ScimValue.objects.within(user.organization_id).filter(path=MANAGER.path)
+    naming.filter(value__in=[caseless(each) for each in ids]).update(value=ERASED)
+    AwaitedManager.objects.within(user.organization_id).filter(named__in=ids).delete()
+    # Their people go on showing what the provider sent, with the person taken out of it.
+    for link in ScimUser.objects.within(user.organization_id).filter(synced__manager_id=user.public_id):
+        link.synced[MANAGER.name] = ""
+        link.save(update_fields=["synced"])
     forget_person(user)
+
+
+@hooks.start_afresh.register()
+def _forget_details(actor: Actor, user: User) -> None:
+    if hasattr(user, "scim"):
+        details.forget(user, user.scim)
+        managers.withdraw(user)
 
 
 @hooks.release_address.register()

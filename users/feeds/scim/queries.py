@@ -1,6 +1,6 @@
 """The users and teams that an identity provider can see."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import partial
 from itertools import zip_longest
 from typing import Any
@@ -14,8 +14,10 @@ from tenants.db.internals import stored_instance
 from tenants.db.lookups import ValueList
 from tenants.db.paging import DEEP_OFFSET, Order, page_of
 from tenants.db.prepared import PreparedQuery, Slot
+from tenants.ids import read_id
 from users import roles
 from users.models import ApiKey, Membership, Team, User
+from users.models.feed import AwaitedManager
 from users.models.scim import ScimRefusal, ScimUser
 from users.people.listing import organization_size
 from users.people.queries import require_list, users
@@ -61,11 +63,21 @@ def _holders() -> QuerySet:
     return links.filter(user_name_key=Slot("key", CharField())).union(
         links.filter(external_id=Slot("external_id", CharField())),
         User.objects.within(_ORGANIZATION).filter(email=Slot("address", CharField())).values_list("id"),
+        AwaitedManager.objects.within(_ORGANIZATION)
+        .filter(named__among=Slot("names", ValueList()))
+        .values_list("user"),
         all=True,
     )
 
 
-_HOLDERS = PreparedQuery(_holders)
+def _known_as() -> QuerySet:
+    links = ScimUser.objects.within(_ORGANIZATION).values_list("user", "external_id", "user__status")
+    return links.filter(external_id=_TEXT).union(
+        links.filter(user_name_key=Slot("key", CharField())), all=True
+    )
+
+
+_HOLDERS, _KNOWN_AS = PreparedQuery(_holders), PreparedQuery(_known_as)
 
 
 def base_url() -> str:
@@ -197,15 +209,31 @@ def visible_with_user_name(actor: Actor, user_name: str) -> list[User]:
     ]
 
 
-def is_unknown(actor: Actor, *, user_name: str, external_id: str, email: str) -> bool:
-    """Whether no account has any of these, hidden or not."""
+def is_unknown(actor: Actor, *, user_name: str, external_id: str, email: str, names: Collection[str]) -> bool:
+    """Whether no account has any of these, hidden or not, and nobody awaits a manager with one of the `names`."""
     require_list(actor)
     addresses = {email, user_name.lower(), *addresses_meant_by(user_name)}
     # Nearly always there is one of each. None matches nothing.
     return not any(
-        _HOLDERS.rows(organization_id=actor.organization_id, key=key, address=address, external_id=own_id)
+        _HOLDERS.rows(
+            organization_id=actor.organization_id,
+            key=key,
+            address=address,
+            external_id=own_id,
+            names=list(names),
+        )
         for key, address, own_id in zip_longest(_keys_of(user_name), addresses, [external_id or None])
     )
+
+
+def ids_known_as(actor: Actor, name: str) -> list[str]:
+    """Those with this externalId, or else this userName. People who have left count only if there are no others."""
+    if name.startswith("usr_") and read_id("usr", name):
+        return []
+    rows = _KNOWN_AS.rows(organization_id=actor.organization_id, text=name.strip(), key=caseless(name))
+    ranks = {user_id: (own_id != name.strip(), status == roles.INACTIVE) for user_id, own_id, status in rows}
+    best = min(ranks.values(), default=None)
+    return [f"usr_{user_id}" for user_id, rank in ranks.items() if rank == best]
 
 
 def scim_keys(actor: Actor) -> list[Any]:

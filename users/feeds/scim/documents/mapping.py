@@ -1,6 +1,6 @@
 """Between a SCIM User document and the user's own fields."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -9,7 +9,7 @@ from scim2_models import Attribute, InvalidValueException
 
 from tenants.values import clean_fields, clean_locale, clean_required_text, clean_text
 from users import roles
-from users.feeds.scim.documents import limits
+from users.feeds.scim.documents import details, limits
 from users.feeds.scim.documents.dialects import LABELS
 from users.feeds.scim.documents.schemas import USER, Document, path_of
 from users.feeds.scim.queries import NO_LINK
@@ -21,7 +21,7 @@ from users.people.zones import find_time_zone
 from users.text import caseless, given_name
 
 # These are stored in the user's row alone.
-_OWN_FIELDS = {field.name: field.scim for field in FIELDS if field.scim}
+OWN_FIELDS = {field.name: field.scim for field in FIELDS if field.scim and field.name not in details.DETAILS}
 # These stay in the stored document as sent, but filters and the audit log use the user's own columns.
 _MIRRORED = ("active", "displayName", "locale", "timezone")
 _IDENTIFIERS = {"userName": clean_required_text, "externalId": clean_text}
@@ -30,10 +30,13 @@ _IDENTIFIERS = {"userName": clean_required_text, "externalId": clean_text}
 def current_document(user: User) -> Document:
     """What the provider last sent, corrected by whatever has changed here since."""
     link = getattr(user, "scim", NO_LINK)
-    document = {"userName": link.user_name or user.email, **_copy(link.document)}
+    document = {
+        "userName": link.user_name or user.email,
+        **_copy(details.shown(link.document, link.synced, user)),
+    }
     if link.external_id:
         document["externalId"] = link.external_id
-    for field, path in _OWN_FIELDS.items():
+    for field, path in OWN_FIELDS.items():
         if value := getattr(user, field):
             (document.setdefault(path[0], {}) if path[1:] else document)[path[-1]] = value
 
@@ -64,8 +67,12 @@ def describe(
     active: bool | None,
     role: str,
     sets_roles: bool = False,
+    patched_with: Collection[str] | None = None,
 ) -> Person:
-    """The Person to apply. It has only the fields that differ, so a value that is sent back changes nothing."""
+    """The Person to apply. It has only the fields that differ, so a value that is sent back changes nothing.
+
+    `patched_with` has the texts that a PATCH gives to details.
+    """
     if len(orjson.dumps(after)) > limits.USER_BYTES:
         raise InvalidValueException(detail=f"A user may be at most {limits.USER_BYTES // 1024} KiB of JSON.")
     identifiers = clean_fields({name: after.get(name) for name in _IDENTIFIERS}, _IDENTIFIERS)
@@ -89,6 +96,8 @@ def describe(
         document={name: value for name, value in new.items() if name not in _IDENTIFIERS},
         changes={name: {"old": old.get(name), "new": new.get(name)} for name in changed},
         search_values=list(_search_values(new, address_entry)),
+        is_whole=patched_with is None,
+        mentions=details.texts_of(new) if patched_with is None else patched_with,
         email_type=_label(labels),
         email_is_primary=bool(labels.get("primary")),
         names_admin=listed_role == roles.ORG_ADMIN,
@@ -155,7 +164,7 @@ def _address_of(document: Document) -> tuple[str, Document | None]:
 
 
 def _fields_in(document: Document) -> dict[str, str]:
-    fields = {field: _holder(document, path).get(path[-1], "") for field, path in _OWN_FIELDS.items()}
+    fields = {field: _holder(document, path).get(path[-1], "") for field, path in OWN_FIELDS.items()}
     whole_name = (
         "" if fields["first_name"] or fields["last_name"] else document.get("name", {}).get("formatted", "")
     )
@@ -173,7 +182,7 @@ def _fields_in(document: Document) -> dict[str, str]:
 
 def _without_own_fields(document: Document) -> Document:
     rest = _copy(document)
-    for path in _OWN_FIELDS.values():
+    for path in OWN_FIELDS.values():
         _holder(rest, path).pop(path[-1], None)
     return {name: value for name, value in rest.items() if value != {}}
 

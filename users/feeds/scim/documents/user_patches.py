@@ -9,7 +9,7 @@ from scim2_models.path import Comparison
 from scim2_server.utils import parametrize
 
 from users import roles
-from users.feeds.scim.documents import limits
+from users.feeds.scim.documents import details, limits
 from users.feeds.scim.documents.dialects import (
     PLAIN_TYPES,
     needs_model,
@@ -68,6 +68,16 @@ class UserPatch:
 
     def mentions(self, name: str) -> bool:
         return any(operation.name == name for operation in self._operations)
+
+    def texts_for_details(self) -> set[str]:
+        return {
+            text
+            for operation in self._operations
+            if operation.verb != REMOVE
+            and {(operation.name,), tuple(str(each.name) for each in operation.chain[:2])}
+            & details.ATTRIBUTES
+            for text in details.texts_in(operation.value)
+        }
 
     def role(self, held: str, patched: Document) -> str:
         """The role that the request asks for, or empty. Entra adds a new role without removing the old."""

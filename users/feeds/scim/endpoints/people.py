@@ -108,6 +108,7 @@ class People(Resources[User]):
             active=after.get("active") if patch.sets("active") else None,
             role=patch.role(row.role_id, after),
             sets_roles=patch.mentions("roles"),
+            patched_with=patch.texts_for_details(),
         )
         return provisioning.update_person(actor=self.actor, user=row, person=person)
 

@@ -4,7 +4,8 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from django.db.models import OuterRef, QuerySet, Subquery
+from django.db.models import CharField, OuterRef, QuerySet, Subquery
+from django.db.models.functions import Coalesce
 from scim2_models import Attribute, InvalidValueException
 from scim2_models.path import FilterNode
 
@@ -97,8 +98,8 @@ def _sorted(rows: QuerySet, catalog: Catalog, parameters: Mapping[str, Any]) -> 
 def _sort_key(catalog: Catalog, chain: list[Attribute]) -> Any:
     if column := catalog.sorts.get(path_of(chain)):
         return column.sort_key()
-    if not chain[0].multi_valued:
-        for source in catalog.sources(chain, "value"):
-            own_rows = source.rows.filter(**{source.owner: OuterRef("pk")})
-            return Subquery(own_rows.values_list(source.columns["value"].sort_key())[:1])
-    return None
+    keys = []
+    for source in () if chain[0].multi_valued else catalog.sources(chain, "value"):
+        own_rows = source.rows.filter(**{source.owner: OuterRef("pk")})
+        keys.append(Subquery(own_rows.values_list(source.columns["value"].sort_key())[:1]))
+    return Coalesce(*keys, output_field=CharField()) if keys[1:] else next(iter(keys), None)

@@ -8,7 +8,7 @@ from scim2_models import Attribute
 
 from tenants.actor import Actor
 from users import roles
-from users.feeds.scim.documents.mapping import is_searchable, role_named
+from users.feeds.scim.documents.mapping import OWN_FIELDS, is_searchable, role_named
 from users.feeds.scim.documents.schemas import ENTERPRISE, GROUP, USER, part_of, path_of
 from users.feeds.scim.filtering.columns import (
     EVERY_ROW,
@@ -23,11 +23,11 @@ from users.feeds.scim.filtering.columns import (
     Time,
     UserName,
 )
+from users.feeds.scim.filtering.details import with_changes_made_here
 from users.feeds.scim.filtering.filters import Catalog, Source
 from users.feeds.scim.queries import hidden, ids_with_user_name
 from users.models import Membership, User
 from users.models.scim import ScimGroup, ScimUser, ScimValue
-from users.people.fields import FIELDS
 from users.people.values import PLACEHOLDER_SUFFIX
 
 _EMAIL = Address("email", str.lower)
@@ -36,11 +36,7 @@ _USER_COLUMNS: dict[str, Column] = {
     "id": Identifier("id", "usr"),
     "active": Flag(Q(status=roles.ACTIVE)),
     "displayName": Text("shown_name"),
-    **{
-        (":" if ENTERPRISE in field.scim else ".").join(field.scim): Text(field.name)
-        for field in FIELDS
-        if field.scim
-    },
+    **{(":" if ENTERPRISE in path else ".").join(path): Text(name) for name, path in OWN_FIELDS.items()},
     "locale": Text("locale"),
     "timezone": Text("timezone"),
     f"{ENTERPRISE}:department": FoldedText("department_key"),
@@ -117,15 +113,17 @@ def _sent_values(organization_id: str, chain: list[Attribute], part: str) -> lis
     if attribute.multi_valued:
         labels = {"type": FoldedText("type"), "primary": Flag(Q(is_primary=True))}
     if attribute.name == "addresses" and part == "value":
-        return [
-            Source(rows.filter(path__startswith="addresses."), "user", {part: FoldedText("value"), **labels})
-        ]
+        sent = Source(
+            rows.filter(path__startswith="addresses."), "user", {part: FoldedText("value"), **labels}
+        )
+        return with_changes_made_here(organization_id, sent, "addresses.locality", part)
     if inner := part_of(attribute, part):
         chain = [*chain, inner]
     if not is_searchable(chain):
         return []
     column = Address("value") if attribute.name == "emails" else FoldedText("value")
-    return [Source(rows.filter(path=path_of(chain)), "user", {part: column, **labels})]
+    sent = Source(rows.filter(path=path_of(chain)), "user", {part: column, **labels})
+    return with_changes_made_here(organization_id, sent, path_of(chain), part)
 
 
 def _group_sources(organization_id: str, chain: list[Attribute], part: str) -> list[Source]:

@@ -1,7 +1,7 @@
 """Applies what an identity provider says about people."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -18,8 +18,12 @@ from users.access import policy
 from users.access.actions import Action
 from users.feeds import rules
 from users.feeds import services as feeds
+from users.feeds.managers import forget, welcome
 from users.feeds.rules import SCIM, Feed, Id, Statement, Verdict
+from users.feeds.scim.documents.details import holds_details, texts_of
 from users.feeds.scim.queries import is_hidden, is_unknown, link_of, visible_with_ids, with_user_name
+from users.feeds.scim.services import details, managers
+from users.feeds.scim.services.details import Reading
 from users.models import User
 from users.models.scim import ScimUser, ScimValue
 from users.people.queries import UserId, get_user, locked, users
@@ -49,7 +53,7 @@ class Person:
 
     user_name: str
     external_id: str
-    # The user's own fields, among them `email` and `role`.
+    # The user's own fields, among them `email` and `role`. The details are read from the document.
     fields: Mapping[str, str]
     active: bool | None
     document: Mapping[str, Any]
@@ -64,6 +68,10 @@ class Person:
     takes_role_away: bool = False
     # Folded. Empty unless this request sets it.
     given_name: str = ""
+    # False for a PATCH, whose document also has what was shown before.
+    is_whole: bool = True
+    # The texts that the request itself gives to details.
+    mentions: Collection[str] = ()
 
 
 def lock_person(actor: Actor, user_id: UserId) -> User:
@@ -77,14 +85,38 @@ def lock_person(actor: Actor, user_id: UserId) -> User:
 def provision_person(*, actor: Actor, person: Person) -> User:
     """Create someone, or take up the account that they already have."""
     email = person.fields.get("email", "")
-    is_newcomer = is_unknown(actor, user_name=person.user_name, external_id=person.external_id, email=email)
+    names = managers.names_of(person.user_name, person.external_id)
+    is_newcomer = is_unknown(
+        actor, user_name=person.user_name, external_id=person.external_id, email=email, names=names
+    )
     if not is_newcomer and (user := _take_up_account(actor, person)):
         return user
     status = roles.ACTIVE if person.active else roles.INACTIVE
-    values = {"email": placeholder_email("no-address", new_uuid()), **person.fields, "status": status}
+    reading = details.read(person.document, person.mentions, is_whole=True)
+    if reading.manager and (manager_id := managers.find_one(actor, reading.manager)):
+        reading.values["manager_id"] = manager_id
+        reading.note_manager(manager_id, is_met=True)
+    elif reading.manager:
+        reading.note_manager("", is_met=False)
+    values = {
+        "email": placeholder_email("no-address", new_uuid()),
+        **person.fields,
+        **reading.values,
+        "status": status,
+    }
     [user] = creation.create_users(actor=actor, people=[values], details=_details(person), cause=_CAUSE)
     feeds.remember_new(feeds.feed_of(actor, SCIM), [user])
-    _save_link(user, ScimUser(user_id=user.id, organization_id=user.organization_id), person)
+    _save_link(user, ScimUser(user_id=user.id, organization_id=user.organization_id), person, reading)
+    if not is_newcomer:
+        welcome(actor, dict.fromkeys(names, user))
+    # Only now, since the name may be their own.
+    if (
+        reading.manager
+        and reading.manager_is_unmet
+        and (note := managers.assign(actor, user, reading.manager, {}))
+    ):
+        managers.report(user, note)
+    details.report_dropped(user, reading)
     return user
 
 
@@ -141,27 +173,66 @@ def _update(actor: Actor, user: User, person: Person) -> User:
         _claim_user_name(actor, person.user_name, user)
     feed, verdict = _decide(actor, user, _statement(person, link, names_account=True))
     sent = {name: value for name, value in person.fields.items() if name != "role"}
-    values = {} if verdict.question == rules.SAME_PERSON else dict(sent)
+    is_asked = verdict.question == rules.SAME_PERSON
+    values = {} if is_asked else dict(sent)
     if values.get("email", user.email) != user.email:
         _free_if_deleted(actor, values["email"])
     values |= {name: value for name, value in (("role", verdict.role), ("status", verdict.status)) if value}
     if verdict.starts_afresh:
-        person = replace(person, changes={**person.changes, "access_reset": {"old": False, "new": True}})
+        person = replace(
+            person,
+            document=details.for_next_holder(person.document, person.mentions, user, link),
+            changes={**person.changes, "access_reset": {"old": False, "new": True}},
+        )
     feeds.make_way(actor, user, verdict, _CAUSE, _details(person))
+    reading = details.read(person.document, person.mentions, is_whole=person.is_whole, user=user, link=link)
+    person = replace(
+        person, changes={name: each for name, each in person.changes.items() if name not in reading.unchanged}
+    )
+    version = user.version
+    # First, so that an event for the other changes has the new manager.
+    _update_manager(actor, user, link, person, reading, is_asked=is_asked)
+    values |= {} if is_asked else reading.values
     leaving = lifecycle.leaving_details("", None) if person.active is False and user.is_active else {}
-    [changed] = change_users(actor=actor, changes=[Change(user, values, leaving | _details(person), _CAUSE)])
-    if person.changes and not changed:
+    change_users(actor=actor, changes=[Change(user, values, leaving | _details(person), _CAUSE)])
+    if person.changes and user.version == version:
         store.update([(user, {})])
         audit.record(actor, "user.updated", user, changes=person.changes)
-    feeds.remember(feed, user.organization_id, [feeds.Outcome(user, verdict, sent)])
+    feeds.remember(
+        feed, user.organization_id, [feeds.Outcome(user, verdict, sent | reading.given | reading.values)]
+    )
     asked = person.fields.get("role")
     if asked != user.role_id and (asked or verdict.role) and not person.takes_role_away:
         # The reply must not list a role that they do not have.
-        person = replace(
-            person, document={name: each for name, each in person.document.items() if name != "roles"}
-        )
-    _save_link(user, link, person)
+        reading.document = {name: each for name, each in reading.document.items() if name != "roles"}
+    known_as = link.user_name, link.external_id
+    _save_link(user, link, person, reading)
+    if known_as != (link.user_name, link.external_id) and person.active is not False:
+        welcome(actor, dict.fromkeys(managers.names_of(link.user_name, link.external_id), user))
+    details.report_dropped(user, reading)
     return user
+
+
+def _update_manager(
+    actor: Actor, user: User, link: ScimUser, person: Person, reading: Reading, *, is_asked: bool
+) -> None:
+    note = ""
+    if reading.manager is None:
+        if link.manager_is_unmet and not reading.manager_is_unmet:
+            forget(user.organization_id, [user])
+    elif is_asked:
+        reading.note_manager(user.manager_id, is_met=False)
+    else:
+        note = managers.assign(
+            actor, user, reading.manager, _details(person), is_leaving=person.active is False
+        )
+        reading.note_manager(user.manager_id, is_met=not note)
+    if reading.manager_is_unmet and (reading.is_retry or reading.manager is None):
+        return
+    if link.manager_is_unmet:
+        managers.withdraw(user)
+    if note:
+        managers.report(user, note)
 
 
 def _statement(person: Person, link: ScimUser, *, names_account: bool) -> Statement:
@@ -273,12 +344,14 @@ def _is_deleted(link: ScimUser) -> bool:
     return link.is_deleted or bool(SOFT_DELETED.match(link.user_name))
 
 
-def _save_link(user: User, link: ScimUser, person: Person) -> None:
+def _save_link(user: User, link: ScimUser, person: Person, reading: Reading) -> None:
     is_new = link._state.adding
     values = {
         "external_id": person.external_id,
-        "document": person.document,
-        "synced": {name: getattr(user, name) for name in SYNCED_FIELDS},
+        "document": reading.document,
+        "synced": {name: getattr(user, name) for name in SYNCED_FIELDS} | reading.synced,
+        "sent_fields": sorted(reading.sent_fields),
+        "manager_is_unmet": reading.manager_is_unmet,
         "email_type": person.email_type,
         "email_is_primary": person.email_is_primary,
         "is_deleted": False,
@@ -299,4 +372,7 @@ def _save_link(user: User, link: ScimUser, person: Person) -> None:
         if not is_new:
             ScimValue.objects.within(user.organization_id).filter(user=user).delete()
         owner = {"organization_id": user.organization_id, "user_id": user.id}
-        insert_rows(ScimValue, [owner | value._asdict() for value in person.search_values])
+        # Some details may have been taken out of the document since it was described.
+        texts = set(map(caseless, texts_of(reading.document)))
+        kept = [each for each in person.search_values if each.value in texts or not holds_details(each.path)]
+        insert_rows(ScimValue, [owner | each._asdict() for each in kept])

@@ -39,7 +39,9 @@ def forget_links(*, actor: Actor) -> None:
     """Before a change of provider: the next one's names and ids then say nothing about who anyone is."""
     actor.require("settings:write")
     own = actor.organization_id
-    count = ScimUser.objects.within(own).update(external_id="", user_name="", user_name_key=None)
+    count = ScimUser.objects.within(own).update(
+        external_id="", user_name="", user_name_key=None, sent_fields=[]
+    )
     ScimGroup.objects.within(own).update(external_id="")
     FeedRecord.objects.within(own).filter(feed=SCIM).update(
         status="", given_name="", role="", reactivated_at=None, expects_new_id=True
