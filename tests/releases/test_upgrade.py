@@ -9,6 +9,7 @@ import pytest
 
 from tests.server.conftest import own_postgresql  # noqa: F401
 from tests.server.running import command, demo_access
+from tests.support.commands import environment
 from tests.support.server import own_data, serve
 
 RELEASE_1 = "a9d8bc3"
@@ -112,7 +113,6 @@ def provide_details(old, key):
         add(name, {"manager": manager})
     add("faulty", {"costCenter": "C8"}, title="x" * 256, phoneNumbers=[{"type": "work", "value": "n/a"}])
     add("gone", {"employeeNumber": "9"}, title="Clerk", active=False)
-    old.api("POST", f"users/{people['gone']['id']}/erase")
     return people
 
 
@@ -137,8 +137,10 @@ def check_details(new, key, people):
         "faulty": {"cost_center": "C8"},
     }
     for resource in (each for name, each in people.items() if name != "gone"):
-        assert new.scim(key, "GET", f"/{resource['id']}", None) == resource
-        assert new.scim(key, "PUT", f"/{resource['id']}", resource) == resource
+        shown = new.scim(key, "GET", f"/{resource['id']}", None)
+        # Its location has the server's port.
+        assert shown == resource | {"meta": resource["meta"] | {"location": shown["meta"]["location"]}}
+        assert new.scim(key, "PUT", f"/{resource['id']}", resource) == shown
 
     later = new.scim(key, "POST", "", {"userName": "later@acme.example", "externalId": "ext-later"})
     assert held("lou") == {"manager_id": later["id"]}
@@ -158,6 +160,8 @@ def test_a_database_of_release_1_opens_whole_and_its_leavers_stay_out(release, d
         old.api("POST", "users/me/password", {"current_password": password, "new_password": PASSWORD})
         key, ids, mistake = fill(old)
         people = provide_details(old, key)
+        erase = [*release, "erase_user", "gone@acme.example", "--organization", "acme", "--apply"]
+        subprocess.run(erase, env=environment(**env), capture_output=True, check=True)
         before = [
             (user["id"], user["name"], user["role"], user["status"])
             for user in old.api("GET", "users?limit=100")

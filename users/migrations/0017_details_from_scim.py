@@ -57,7 +57,7 @@ def _cleaned(name: str, text: str) -> str:
 
 def _details_in(document: dict[str, Any]) -> tuple[dict[str, str], dict[str, str]]:
     """The values, and what `synced` says about the entries that hold them."""
-    enterprise, marks = document.get(_ENTERPRISE, {}), {}
+    enterprise, marks = document.get(_ENTERPRISE, {}), dict[str, str]()
     texts = {
         "job_title": document.get("title"),
         "employee_number": enterprise.get("employeeNumber"),
@@ -98,21 +98,25 @@ def _spelled(name: str) -> str:
     return (f"{local_part}@{domain}" if at else name)[:255]
 
 
-def _find_managers(people: Any, named: dict[str, str]) -> tuple[dict[str, str], dict[str, str]]:
+def _find_managers(
+    people: Any, named: dict[str, str], numbers: dict[Any, str]
+) -> tuple[dict[str, str], dict[str, str]]:
     """Of those who name a manager: whom each gets, and the name that each must wait for."""
     keys = {key for name in set(named.values()) for key in (name, _caseless(name), _spelled(name))}
     holders, erased, manager_of = defaultdict(list), {"[erased]"}, {}
     columns = ("id", "status", "erased_at", "manager_id", "scim__external_id", "scim__user_name_key")
-    for key, status, erased_at, manager, *names in people.values_list(
-        *columns, "email", "employee_number"
-    ).iterator():
+    rows = people.values_list(*columns, "email", "employee_number")
+    for key, status, erased_at, manager, external_id, user_name, email, number in rows.iterator():
         person = f"usr_{key}"
         if erased_at:
             erased.add(person)
             continue
         if manager:
             manager_of[person] = manager
-        for kind, name in enumerate([person, names[0], names[1], str(key), *names[2:]]):
+        # In the order in which they count.
+        for kind, name in enumerate(
+            [person, external_id, user_name, str(key), email, number or numbers.get(key)]
+        ):
             if name in keys:
                 holders[kind, name].append((status == "inactive", person))
 
@@ -148,14 +152,16 @@ def _fill(apps: Any, schema_editor: Any) -> None:
     user, link, waiting = (apps.get_model("users", name) for name in ("User", "ScimUser", "AwaitedManager"))
     for organization_id in list(link.objects.values_list("organization", flat=True).distinct()):
         links = link.objects.filter(organization=organization_id, user__erased_at=None)
-        ids, named = [], {}
+        numbers, named = {}, {}
         for key, document in links.values_list("user", "document").iterator():
-            ids.append(key)
+            numbers[key] = _cleaned(
+                "employee_number", document.get(_ENTERPRISE, {}).get("employeeNumber", "")
+            )
             if name := _manager_in(document):
                 named[f"usr_{key}"] = name
         people = user.objects.filter(organization=organization_id)
-        found, awaited = _find_managers(people, named) if named else ({}, {})
-        for some in chunks(sorted(ids), 900):
+        found, awaited = _find_managers(people, named, numbers) if named else ({}, {})
+        for some in chunks(sorted(numbers), 900):
             _write(link.objects.filter(user__in=some), found, schema_editor.connection)
         rows = (
             waiting(organization_id=organization_id, user_id=person.removeprefix("usr_"), named=name)
