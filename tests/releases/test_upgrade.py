@@ -133,7 +133,8 @@ def check_details(new, key, people):
             "cost_center": "C7",
         },
         **{name: {"manager_id": kai} for name in ("by_id", "by_own_id", "by_address", "by_number")},
-        **{name: {} for name in ("lou", "ned", "ola", "per", "gone")},
+        **{name: {} for name in ("lou", "ned", "ola", "gone")},
+        "per": {"manager_id": people["ola"]["id"]},
         "faulty": {"cost_center": "C8"},
     }
     for resource in (each for name, each in people.items() if name != "gone"):

@@ -20,7 +20,6 @@ _LISTED = {
 }
 _LENGTHS = {"job_title": 255, "employee_number": 64, "phone": 64, "mobile": 64}
 _FIELDS = (*_LENGTHS, "location", "company", "cost_center", "manager_id")
-_KEYS = ("phone_key", "mobile_key", "location_key", "company_key")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 _ID = re.compile(r"(usr_)?([0-9a-fA-F]{8}(-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12})")
 _EXTENSION = re.compile(r"(?<=\d)\W*(?:extension|extn?|x|#|durchwahl|dw|poste|ramal|内線)\W*(\d{1,10})\W*$")
@@ -143,8 +142,9 @@ def _find_managers(
             seen.add(person)
             path.append(person)
             person = manager_of.get(person, "")
-        for circling in path[path.index(person) :] if person in path else ():
-            found.pop(circling, None)
+        if person in path and (circling := found.keys() & path[path.index(person) :]):
+            # As if they had arrived one by one: the first waited for the last, and is refused.
+            del found[min(circling)]
     return found, awaited
 
 
@@ -180,24 +180,38 @@ def _write(links: Any, managers: dict[str, str], connection: Any) -> None:
             values["manager_id"] = managers.get(f"usr_{key}", "")
         if not (values or marks):
             continue
-        stored_key = links.model._meta.pk.get_db_prep_value(key, connection)
         sent = sorted(name for name, value in values.items() if value)
-        is_unmet = values.get("manager_id") == ""
-        link_rows.append((json.dumps(synced | values | marks), json.dumps(sent), is_unmet, stored_key))
+        link = {"synced": synced | values | marks, "sent_fields": sent}
+        link_rows.append({**link, "manager_is_unmet": values.get("manager_id") == "", "user_id": key.hex})
         if sent:
             row = {name: old or values.get(name, "") for name, old in zip(_FIELDS, held, strict=True)}
-            keys = (
-                *map(_phone_key, (row["phone"], row["mobile"])),
-                *map(_caseless, (row["location"], row["company"])),
-            )
-            user_rows.append((*row.values(), *keys, stored_key))
-    columns = ", ".join(f"{name} = %s" for name in (*_FIELDS, *_KEYS))
+            row |= {f"{name}_key": _phone_key(row[name]) for name in ("phone", "mobile")}
+            row |= {f"{name}_key": _caseless(row[name]) for name in ("location", "company")}
+            user_rows.append({**row, "id": key.hex})
+    _update(connection, "users_user", user_rows)
+    _update(connection, "users_scimuser", link_rows)
+
+
+def _update(connection: Any, table: str, rows: list[dict[str, Any]]) -> None:
+    """The last column is the key. PostgreSQL gets one statement, which is quicker than one for each row."""
+    if not rows:
+        return
+    *columns, key = rows[0]
     with connection.cursor() as cursor:
-        cursor.executemany(f"UPDATE users_user SET {columns} WHERE id = %s", user_rows)
-        cursor.executemany(
-            "UPDATE users_scimuser SET synced = %s, sent_fields = %s, manager_is_unmet = %s WHERE user_id = %s",
-            link_rows,
-        )
+        if connection.vendor == "postgresql":
+            cursor.execute(
+                f"UPDATE {table} SET {', '.join(f'{name} = given.{name}' for name in columns)} "
+                f"FROM json_populate_recordset(NULL::{table}, %s) given WHERE {table}.{key} = given.{key}",
+                [json.dumps(rows)],
+            )
+        else:
+            cursor.executemany(
+                f"UPDATE {table} SET {', '.join(f'{name} = %s' for name in columns)} WHERE {key} = %s",
+                [
+                    [json.dumps(each) if isinstance(each, dict | list) else each for each in row.values()]
+                    for row in rows
+                ],
+            )
 
 
 class Migration(migrations.Migration):
