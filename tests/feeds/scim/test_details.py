@@ -217,11 +217,13 @@ def test_details_wait_while_an_admin_is_asked_whose_they_are(scim, acme, choice)
     user = acme.add("ann@acme.example", first_name="Ann", **HELD)
     ann = scim.change({"id": user.public_id}, DISABLE)
     scim.change(ann, op("replace", "name.givenName", "Bea"))
-    scim.change(ann, ENABLE, op("replace", "title", "Clerk"), op("replace", "organization", "Acme Ltd"))
+    boss = scim.user("boss")["id"]
+    values = {"title": "Clerk", "organization": "Acme Ltd", "manager": "boss"}
+    scim.change(ann, ENABLE, op("replace", None, values))
     assert held(scim, ann) == HELD
 
     answer(acme, choice)
-    sent = {"job_title": "Clerk", "company": "Acme Ltd"}
+    sent = {"job_title": "Clerk", "company": "Acme Ltd", "manager_id": boss}
     assert held(scim, ann) == (sent if choice == "newcomer" else HELD | sent)
     shown = scim.change(ann, op("add", "nickName", "N"))
     assert (shown["title"], "phoneNumbers" in shown) == ("Clerk", choice == "same_person")

@@ -18,7 +18,7 @@ from users.access import policy
 from users.access.actions import Action
 from users.feeds import rules
 from users.feeds import services as feeds
-from users.feeds.managers import forget, welcome
+from users.feeds.managers import MANAGER, forget, welcome
 from users.feeds.rules import SCIM, Feed, Id, Statement, Verdict
 from users.feeds.scim.documents.details import holds_details, texts_of
 from users.feeds.scim.queries import is_hidden, is_unknown, link_of, visible_with_ids, with_user_name
@@ -192,7 +192,10 @@ def _update(actor: Actor, user: User, person: Person) -> User:
     version = user.version
     # First, so that an event for the other changes has the new manager.
     _update_manager(actor, user, link, person, reading, is_asked=is_asked)
-    values |= {} if is_asked else reading.values
+    if not is_asked:
+        values |= reading.values
+    elif reading.manager:
+        sent[MANAGER] = managers.find_one(actor, reading.manager) or reading.manager
     leaving = lifecycle.leaving_details("", None) if person.active is False and user.is_active else {}
     change_users(actor=actor, changes=[Change(user, values, leaving | _details(person), _CAUSE)])
     if person.changes and user.version == version:

@@ -126,7 +126,9 @@ def _find_managers(
         if person in manager_of or spelled in erased:
             continue
         if not (meant := next((holders[each] for each in spellings if each in holders), None)):
-            awaited[person] = spelled
+            # Whoever arrives gets an id that no provider knows yet.
+            if not spelled.startswith("usr_"):
+                awaited[person] = spelled
         # People who have left count only if there are no others.
         elif (
             len(best := [each for has_left, each in meant if not has_left] or [each for _, each in meant])
@@ -215,7 +217,7 @@ def _update(connection: Any, table: str, rows: list[dict[str, Any]]) -> None:
 
 
 class Migration(migrations.Migration):
-    dependencies = [("users", "0016_person_details")]
+    dependencies = [("users", "0017_rosters")]
 
     operations = [
         migrations.AddField(model_name="scimuser", name="sent_fields", field=models.JSONField(default=list)),
