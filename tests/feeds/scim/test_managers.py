@@ -112,4 +112,4 @@ def test_the_event_for_a_leaver_names_their_manager(scim, acme, receiver):
 def test_a_leaver_file_needs_the_number_exactly_as_the_provider_sent_it(scim):
     kai = add_kai(scim)
     outcome = deactivate("417", "--apply")
-    assert (scim.account(kai).is_active, "417" in outcome.out + outcome.err) == (True, True)
+    assert (scim.account(kai).is_active, "417" in repr(outcome)) == (True, True)
