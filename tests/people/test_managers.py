@@ -5,6 +5,7 @@ import pytest
 from tests.people.test_details import details_of
 from tests.privacy.test_erasure import erase
 from tests.support.cast import data, error
+from tests.support.commands import run
 from tests.support.racing import race
 from users.teams import services as teams
 
@@ -117,3 +118,16 @@ def test_the_admin_site_warns_and_offers_the_handover(acme, site, line):
 def test_an_erased_person_manages_nobody(acme, line):
     erase(acme, line[2])
     assert details_of(acme.api(), line[3])["manager_id"] is None
+
+
+def test_an_awaited_number_means_neither_a_leaver_nor_one_of_several(acme):
+    def load(*rows):
+        text = "\n".join(["Email,Employee number,Manager ID,Status", *rows])
+        assert run("import_users", "-", "--organization", "acme", "--apply", stdin=text).status == 0
+
+    load("jo@acme.example,1,E1,Active", "lou@acme.example,2,E2,Active")
+    api, (jo, lou) = acme.api(), acme.users.filter(employee_number__in=["1", "2"]).order_by("email")
+    load("old@acme.example,E1,,Inactive", "a@acme.example,E2,,Active", "b@acme.example,E2,,Active")
+    assert (chain(api, jo), chain(api, lou)) == ([], [])
+    acme.add("kai@acme.example", employee_number="E1")
+    assert chain(api, jo) == ["kai"]

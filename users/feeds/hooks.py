@@ -35,7 +35,13 @@ def _withdraw_questions(organization_id: str, edits: hooks.Edits) -> None:
 @hooks.arrived.register()
 def _welcome_managers(actor: Actor, users: Sequence[User]) -> None:
     managers.welcome(
-        actor, {name: user for user in users for name in (user.email, user.employee_number) if name}
+        actor,
+        {
+            name: user
+            for user in sorted(users, key=lambda user: user.is_active)
+            for name in (user.email, user.employee_number)
+            if name
+        },
     )
 
 

@@ -22,7 +22,11 @@ _LENGTHS = {"job_title": 255, "employee_number": 64, "phone": 64, "mobile": 64}
 _FIELDS = (*_LENGTHS, "location", "company", "cost_center", "manager_id")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 _ID = re.compile(r"(usr_)?([0-9a-fA-F]{8}(-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12})")
-_EXTENSION = re.compile(r"(?<=\d)\W*(?:extension|extn?|x|#|durchwahl|dw|poste|ramal|内線)\W*(\d{1,10})\W*$")
+_EXTENSION = re.compile(
+    r"(?<=\d)\W*?(?:extension|extn?|x|#|,|;|app|durchwahl|dw|poste|ramal|内線)\W*(\d{1,6})\D*$"
+)
+# A second whole number after the first. In "030 / 123456" the slash only follows the area code.
+_ANOTHER = re.compile(r"((?:\D*\d){9,}?)\s*(?:[/,;|]|or )(?:\D*\d){7}")
 _PLAIN_LETTERS = str.maketrans(
     {"ł": "l", "ø": "o", "đ": "d", "ð": "d", "ħ": "h", "ŧ": "t", "ı": "i", "æ": "ae", "œ": "oe", "þ": "th"}
     | {"’": "'", "ʼ": "'"}
@@ -39,7 +43,10 @@ def _phone_key(text: str) -> str:
         plain = "".join(each for each in decomposed if not unicodedata.combining(each))
         folded = unicodedata.normalize("NFC", plain.translate(_PLAIN_LETTERS))
         text = "".join(str(unicodedata.decimal(each, each)) for each in folded)
-    match = _EXTENSION.search(text := text.lower())
+    text = text.lower()
+    if first := _ANOTHER.match(text):
+        text = first[1]
+    match = _EXTENSION.search(text)
     number, extension = (text[: match.start()], match[1]) if match else (text, "")
     return text and f"{re.sub(r'[^0-9]', '', number)[-6:]}x{extension}"
 
