@@ -14,7 +14,7 @@ from users import roles
 from users.batches.files import topics
 from users.batches.files.cells import CellReader, is_blank
 from users.batches.files.columns import CONTRACT_END, Layout
-from users.batches.files.dates import find_date_order, possible_dates
+from users.batches.files.dates import dates_mentioned, find_date_order, possible_dates
 from users.batches.files.formats.workbook import HIDDEN_ROWS
 from users.batches.files.headers import bare
 from users.batches.files.leavers import LeaverRules, settles_status
@@ -26,6 +26,7 @@ from users.batches.files.words import GOING, PRESENT, STATUS_FIELDS, flag_in, st
 _MOST_NAMED = 30
 _CODE = re.compile(r"[^\W\d_]{1,3}|[^\W\d_]?\d{1,2}")
 _MOST_CODES = 8
+_COMPACT_DATE = re.compile(r"(?:20\d\d|9999|0000)(?:0\d|1[0-2])(?:[0-2]\d|3[01])")
 
 
 class _Row(NamedTuple):
@@ -133,6 +134,11 @@ def _column_doubts(
                 f"“{header}” seems to say who came back. Use it with --column start_date={header}, "
                 "or ignore it with --column start_date=."
             )
+        elif asks_who and _flags_a_return(key, cells):
+            yield (
+                f"“{header}” seems to say who came back. Use it with --column active={header}, "
+                "or ignore it with --column status=."
+            )
         elif takes_all and (kind := _marks_some(key, [text for _, text in cells])):
             reading = f"--column blocked={header} if yes means gone, or --column active={header} if no does"
             yield (
@@ -213,6 +219,8 @@ def _says_who(key: str, cells: Sequence[tuple[_Row, str]], takes_all: bool) -> b
     taken = {meaning_of[text] for text in of_taken}
     if roles.ACTIVE in taken and not is_another_matter:
         return len(meaning_of) > 1 or bool(topics.STATUS.search(key))
+    if takes_all and not (is_another_matter or is_reason) and _sets_former_apart(of_taken):
+        return True
     # A column of reasons may hold both "Resigned" and "Probation".
     others = {roles.ACTIVE, PRESENT}
     if takes_all and not is_another_matter:
@@ -220,14 +228,31 @@ def _says_who(key: str, cells: Sequence[tuple[_Row, str]], takes_all: bool) -> b
     return not (taken.isdisjoint(gone) or taken.isdisjoint(others) or is_reason)
 
 
+def _sets_former_apart(texts: set[str]) -> bool:
+    """As "Alumni" beside "Staff" does, although neither is a status."""
+    words = {bare(text): text for text in texts if len(text) <= 60}
+    return any(map(topics.STAYING.search, words)) and any(
+        _status_of(text) in (roles.INACTIVE, GOING)
+        or _hints_at_leaving(text)
+        or topics.GONE_IN_SHORT.search(word)
+        for word, text in words.items()
+    )
+
+
 def _says_when(key: str, cells: Sequence[tuple[_Row, str]], takes_all: bool, today: date) -> bool:
     if topics.is_another_matter(key):
         return False
     is_an_end = bool(topics.LEAVING.search(key) or topics.ENDING.search(key))
-    numbers_too = is_an_end or "dat" in key
-    days_of = {
-        text: possible_dates(text, numbers_too=numbers_too) for text in {text for _, text in cells if text}
-    }
+    texts = {text for _, text in cells if text}
+    numbers_too = is_an_end or "dat" in key or all(map(_COMPACT_DATE.fullmatch, texts))
+    days_of = {text: possible_dates(text, numbers_too=numbers_too) for text in texts}
+    notes = {text for row, text in cells if text and row.goes_now and not days_of[text]}
+    if any(
+        day > today and not topics.is_another_matter(bare(note[:300]))
+        for note in notes
+        for day in dates_mentioned(note)
+    ):
+        return True
     dated = [(row, max(days_of[text])) for row, text in cells if text and days_of[text]]
     if any(row.goes_now and (day > today or (is_an_end and day == today)) for row, day in dated):
         return True
@@ -250,12 +275,23 @@ def _shows_a_return(key: str, cells: Sequence[tuple[_Row, str]]) -> bool:
     )
 
 
+def _flags_a_return(key: str, cells: Sequence[tuple[_Row, str]]) -> bool:
+    return bool(topics.CAME_BACK.search(key)) and any(
+        row.goes_now and not row.has_status and flag_in(text) == "yes" for row, text in cells
+    )
+
+
 def _marks_some(key: str, cells: Sequence[str]) -> str:
     """Whether the column sorts people by a "flag" or a "code". Empty if it does not."""
     values = {cell.casefold() for cell in cells if cell}
-    if not values or topics.is_another_matter(key) or topics.REASON.search(key):
+    if not values or topics.is_another_matter(key):
         return ""
+    if topics.REASON.search(key):
+        # In a list of all staff, only the leavers have a reason for leaving.
+        return "code" if topics.LEAVING.search(key) and cells.count("") > len(cells) / 2 else ""
     answers = {flag_in(cell) if cell else "no" for cell in set(cells)}
+    if "yes" in answers and topics.STAYING.search(key):
+        return "flag"
     if answers == {"yes", "no"} or (
         answers != {"yes"} and topics.LEAVING.search(key) and any(map(flag_in, values))
     ):

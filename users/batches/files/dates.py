@@ -25,6 +25,8 @@ _MONTH_NAMES = (
 _MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
 _CLOCK = r"(?:(?:t|,? +)\d{1,2}:\d\d.*)?"
 _YEAR_FIRST = re.compile(rf"(\d{{4}})[-/.年] ?(\d\d?)[-/.月] ?(\d\d?)[日.]?{_CLOCK}")
+_ERA = re.compile(r"^(令和|平成|昭和|[rhs](?=\d\d?[./]\d\d?[./])) ?(\d\d?|元)")
+_YEAR_BEFORE_ERA = {"令和": 2018, "r": 2018, "平成": 1988, "h": 1988, "昭和": 1925, "s": 1925}
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)")
 # With dashes, 25-11-28 could as well begin with the year.
 _YEAR_LAST = re.compile(rf"(\d\d?)([/.]|-(?=\d+-\d{{4}})) ?(\d\d?)\2 ?(\d{{4}}|\d\d){_CLOCK}")
@@ -40,6 +42,7 @@ _UNIX = re.compile(r"(\d{10})(?:\d{3}|\.\d+)?|/date\((\d{10})\d{3}\)/")
 _NO_DATE = re.compile(
     r"[-0/.: t]*z?|never|none|open|tbd|tbc|unbefristet|(?:00?[-/.]0?1|0?1[-/.]00?)[-/.]1900"
 )
+_MONTH_ALONE = re.compile(r"(?<!\w)([a-z]+)\.?(?: de)?[ -](20\d\d)(?!\w)|(20\d\d)年(\d\d?)月")
 _SERIAL_ZERO = date(1899, 12, 30)
 _UNIX_ZERO = date(1970, 1, 1)
 
@@ -57,6 +60,8 @@ def read_date(text: str, order: str, zone: tzinfo) -> date | None:
 
 
 def _parse(text: str, order: str, zone: tzinfo) -> date:
+    if era := _ERA.match(text):
+        text = f"{_YEAR_BEFORE_ERA[era[1]] + int(era[2].replace('元', '1'))}{text[era.end() :]}"
     if match := _YEAR_FIRST.fullmatch(text) or _COMPACT.fullmatch(text):
         return _local_day(text, zone) or date(*map(int, match.groups()))
     if match := _YEAR_LAST.fullmatch(text):
@@ -100,6 +105,20 @@ def possible_dates(text: str, *, numbers_too: bool) -> list[date]:
         return dates_in_order(text, "", UTC)
     except ValueError:
         return []
+
+
+def dates_mentioned(text: str) -> list[date]:
+    """The dates within a note, such as "Stays until 31/01/2031". A month alone counts as its first day."""
+    if not any(map(str.isdigit, text)):
+        return []
+    text = fold(text[:300])
+    words = [word.strip("().,;:") for word in text.split()]
+    phrases = {" ".join(words[start : start + size]) for size in (1, 3, 5) for start in range(len(words))}
+    days = [day for phrase in phrases for day in possible_dates(phrase, numbers_too=False)]
+    for name, year, year_first, number in _MONTH_ALONE.findall(text):
+        if 1 <= (month := int(number) if number else _MONTHS.get(name, 0)) <= 12:
+            days.append(date(int(year or year_first), month, 1))
+    return days
 
 
 def dates_in_order(text: str, order: str, zone: tzinfo) -> list[date]:

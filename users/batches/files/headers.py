@@ -44,7 +44,7 @@ _NAMES = {
         preferred last name, preferred name last name, legal last name, last name legal,
         legal name last name, last name preferred, nachname, familienname, nom de famille, apellidos,
         apellido, sobrenome, cognome, achternaam, efternamn, etternavn, efternavn, nazwisko, sukunimi,
-        příjmení, фамилия, 姓, 氏, 苗字, 氏名 姓, 名前 姓,
+        příjmení, фамилия, 姓, 氏, 苗字, 名字, 氏名 姓, 名前 姓,
         primer apellido, apellido paterno, apellido 1,
         1er apellido, primeiro sobrenome, primeiro apelido, apelido, first surname, first last name""",
     "second_last_name": """

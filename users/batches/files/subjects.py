@@ -14,6 +14,7 @@ from users.text import fold
 
 _ROWS = 200
 _NAME = re.compile(r"[^\W\d_](?:[^\W\d_]|[ ,.'’-]){1,80}")
+_TWO_NAMES = re.compile(r"[a-z]{3,}[._][a-z-]{3,}@")
 # What forms call the address that they collect from whoever fills them in.
 _SENDER_KEYS = re.compile(
     r"e?mail(?:address|adresse|adres)?|username|adresse(?:email|demessagerie)|(?:direccionde)?correo(?:electronico)?"
@@ -103,7 +104,22 @@ def _other_owner(layout: Layout, sample: Sequence[Line], main: int) -> str:
             is_other = is_named or topics.is_managers(key) or topics.BYSTANDER.search(key)
             if is_other and _holds_names(sample, index) and _go_together(sample, main, [index]):
                 return f"the people under “{layout.headers[index]}”"
+        if _spell_other_names(sample, main, names, 1 if is_named else 2):
+            return "somebody else"
     return ""
+
+
+def _spell_other_names(sample: Sequence[Line], address: int, names: Sequence[int], least: int) -> bool:
+    """Whether the addresses are plainly made from names, and none from the name in its row."""
+    pairs = [
+        (fold(line.cells[address]).strip(), name)
+        for line in sample[:_ROWS]
+        if len((name := fold(" ".join(line.cells[index] for index in names))).split()) > 1
+    ]
+    return len(pairs) >= least and all(
+        name.isascii() and _TWO_NAMES.match(text) and not _is_made_from(text.partition("@")[0], name)
+        for text, name in pairs
+    )
 
 
 def _address_columns(layout: Layout, sample: Sequence[Line]) -> list[int]:

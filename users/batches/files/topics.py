@@ -25,11 +25,23 @@ RETURNING = _any_of("""
 # "Start time" is when someone began to fill in a form.
 STARTING = _any_of("start(?!time|zeit) hire join ^return ^back(?:on|at|since)")
 STATUS = _any_of("stat(?:us|e|o|ut|$) estado standing situa employ lifecycle 状況 状態 区分 状态 상태 статус")
-STATE = _any_of("stat(?:us|o|ut|$) standing situa lifecycle 状況 状態 状态 상태 статус")
+STATE = _any_of("stat(?:us|o|ut|\\d?$) standing situa lifecycle 状況 状態 状态 상태 статус")
 # For the words in a cell, where no known status fits them whole.
 GONE = _any_of("""
     terminat resign retired dismiss redundan laidoff deceased nolonger ^left leaver ended$ separat former inactive
-    ausgeschieden ausgetreten gekündigt licencié démission despedid desligad 退職 离职 퇴사 уволен""")
+    ausgeschieden ausgetreten gekündigt licencié démission despedid desligad 退職 离职 퇴사 уволен
+    ^ex(?:employee|staff|mitarbeiter|emplead|funcion|colaborad|medewerker) ^alumn(?:i|us)$ ehemalig beendet beëindigd
+    uitdienst ontslag ^sortie?(?:de|$) anciensalari ^cesad demitid rescindid""")
+# Too short to be sure of, so they count only where nothing else says who goes.
+GONE_IN_SHORT = _any_of("^(?:term|trmd?|inact|inac|ex)$")
+# In a cell beside words for gone, or as the header of a flag.
+STAYING = _any_of("""
+    ^(?:employee|staff|actv|act|mitarbeiter(?:in)?|salariée?|emplead[oa]|funcionári[oa]|medewerker|正社員|社員)$
+    ^still(?:with|here|work|in|on) ^current(?:staff|employee)?$ ^stay(?:s|ing)?$ ^keep(?:account)?$""")
+# "Rehire" alone often asks whether they could be.
+CAME_BACK = _any_of(
+    "^(?:is|was|has)?(?:rehired|rejoined|reinstated|reemployed|wiedereingestellt|réembauchée?)$"
+)
 CALLED_OFF = _any_of("""
     withdr[ae]w rescind retract revokednotice cancell?ed staying notleaving donot(?:dis|deact|remove|close)
     keepactive zurückgezogen storniert annulé cancelad anulad 撤回""")
@@ -43,7 +55,7 @@ _OTHER_MATTERS = _any_of("""
     licen[cs]e mfa 2fa 2sv anmeld connexion geburt naissance nacimiento review apprais probation probezeit
     visa passport permit certif training anniversary benefit insur pension cobra bonus vacation holiday
     laptop device equipment hardware asset badge keys phone collect ticket forward backup retention retain
-    remote gender sex marital veteran eligib grade level band size years age$ shift ^state$
+    remote gender sex marital veteran eligib grade level (?<!ver)band size years (?<!st)age$ shift ^state$
     ^(?:country|region|floor|team|site|division|unit) businessunit currency initials priority
     notified informed paid paydate payment""")
 

@@ -19,7 +19,8 @@ _STATUS_WORDS = {
         locked out, password expired, password reset, recovery, awaiting password reset, aktiv, aktiviert,
         beschäftigt, actif, activé, en poste, présent, activo, activa, alta, habilitado, ativo, ativa, attivo,
         actief, in dienst, aktywny, aktivní, aktif, aktiivinen, anställd, работает, активен, 在职, 在職,
-        在籍, 재직, 在職中, 在籍中, 現職, 有効, 재직중, rehire, reinstated, wiedereintritt, réembauche, reingreso""",
+        在籍, 재직, 在職中, 在籍中, 現職, 有効, 재직중, rehire, reinstated, wiedereintritt, réembauche, reingreso,
+        trabalhando, trabajando, en activo, en activité, werkzaam""",
     PRESENT: """
         invited, invitation sent, invite pending, pending activation, pending user action, pending, staged,
         provisioned, unactivated, password pending, confirmed, unconfirmed, force change password, onboarding,
@@ -30,7 +31,9 @@ _STATUS_WORDS = {
         beurlaubt, ruhend, eingeladen, en congé, invité, excedencia, invitado, 休職, 休職中, 育休中, 産休中,
         休業中, 出向中, 内定, 入社予定, 休假, 휴직, 휴직중, future start, promotion, demotion, transfer, job change,
         data change, pay change, pay rate change, return from leave, regular, fixed term, casual,
-        freelancer, contingent worker, vollzeit, teilzeit""",
+        freelancer, contingent worker, vollzeit, teilzeit, vacation, urlaub, congé, congé maternité,
+        congé parental, arrêt maladie, vacaciones, baja médica, baja por maternidad, férias, em férias, afastado,
+        afastada, licença, licença maternidade, verlof, met verlof, ouderschapsverlof, ziek""",
     GOING: """
         leaving, notice, on notice, notice period, serving notice, offboarding, pending termination,
         termination pending, garden leave, gekündigt, freigestellt, préavis, en préavis, preaviso,
@@ -87,6 +90,8 @@ _LANGUAGE_NAMES = {
     "zh-Hant": "chinese traditional, traditional chinese, 繁體中文",
 }  # fmt: skip
 _DISABLED_BIT = 2
+# Ticks have no letters, so `bare` would leave nothing of them.
+_FLAG_BY_MARK = dict.fromkeys("○◯〇●✓✔☑✅", "yes") | {"☐": "no"}
 # A spreadsheet may show the flag 1 as 1.0 or 1.00E+00.
 _ZEROS = re.compile(r"(?<=^[01])(?:[.,]0+)?(?:[eE]\+?0+)?$")
 # They say how someone left, as in "Terminated for Cause", and change nothing about whether.
@@ -123,8 +128,8 @@ def read_status(field: str, text: str) -> str:
             raise ValueError("Must be a whole number.")
         return roles.INACTIVE if int(text) & _DISABLED_BIT else roles.ACTIVE
     word = bare(_ZEROS.sub("", text))
-    if field in _FLAG_MEANINGS and word in FLAG_BY_WORD:
-        return _FLAG_MEANINGS[field][FLAG_BY_WORD[word]]
+    if field in _FLAG_MEANINGS and (answer := flag_in(text)):
+        return _FLAG_MEANINGS[field][answer]
     if word in ("true", "false"):
         return roles.ACTIVE if word == "true" else roles.INACTIVE
     if status := status_in(text):
@@ -152,7 +157,7 @@ def has_status_letters(values: Iterable[str]) -> bool:
 
 def flag_in(text: str) -> str:
     """Yes, no, or "" for anything else."""
-    return FLAG_BY_WORD.get(bare(_ZEROS.sub("", text)), "")
+    return FLAG_BY_WORD.get(bare(_ZEROS.sub("", text))) or _FLAG_BY_MARK.get(text.rstrip("\ufe0f"), "")
 
 
 def read_flag(text: str) -> bool:
