@@ -3,7 +3,7 @@
 import pytest
 
 from tenants.errors import Invalid
-from tests.batches.files.reading import leavers, people
+from tests.batches.files.reading import leavers, people, read
 
 ANN, BOB = "ann.lee@acme.example", "bob.ray@acme.example"
 
@@ -12,6 +12,10 @@ DOUBTFUL = [
     ("Q", "✓", ""),
     ("Still with us", "Yes", "Yes"),
     ("STAT2", "0", "3"),
+    ("Disable login on", "2029-01-31", "2031-01-31"),
+    ("Team member status", "T", "A"),
+    ("Starter or leaver", "L", "S"),
+    ("Keep login", "No", "Yes"),
     ("Class", "TERM", "ACTV"),
     ("Vínculo", "Demitida", "Trabalhando"),
     ("Population", "Alumni", "Staff"),
@@ -22,6 +26,9 @@ DOUBTFUL = [
     ("Notes", "", "Keep until 31/01/2031."),
 ]
 HARMLESS = [
+    ("Bereich", "HR", "IT"),
+    ("N+1 Email", "cy@acme.example", "cy@acme.example"),
+    ("Fin periodo de prueba", "2029-01-31", "2031-01-31"),
     ("Type", "Resignation", "Mutual agreement"),
     ("Worker Type", "Employee", "Consultant"),
     ("Reference", "20310131", "20319977"),
@@ -78,3 +85,25 @@ def test_japanese_eras_and_surnames_are_read():
     assert people(f"メール,名字,名前\n{ANN},森田,陽子\n") == {
         ANN: {"first_name": "陽子", "last_name": "森田"}
     }
+
+
+def test_nobody_is_taken_before_their_last_working_day():
+    assert leavers(f"Email,Termination Date,Last Working Day\n{ANN},2029-01-31,2031-01-31\n") == {
+        ANN: "error"
+    }
+
+
+@pytest.mark.parametrize(
+    ("header", "cell"),
+    [
+        ("Statut du salarié", "Cadre"),
+        ("在籍区分", "正社員"),
+        ("Austritt zum", "offen"),
+        ("Fecha baja", "03/04/2031"),
+        ("Befristet bis", "2029-01-31"),
+    ],
+)
+def test_an_import_passes_over_a_rarer_header_whose_content_does_not_fit(header, cell):
+    text = f"Email,{header}\n{ANN},{cell}\n"
+    assert people(text) == {ANN: {}}
+    assert f"“{header}” was ignored" in read(text).notices[0]

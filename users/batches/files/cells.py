@@ -148,12 +148,14 @@ class CellReader:
 
     def dated(self, field: str, cells: list[str], problems: list[str]) -> tuple[date | None, str]:
         """The first date in the field's columns, with its header."""
-        days = [
+        return next(iter(self.all_dated(field, cells, problems)), (None, ""))
+
+    def all_dated(self, field: str, cells: list[str], problems: list[str]) -> list[tuple[date, str]]:
+        return [
             (day, self._headers[column[1]])
             for column in self._dates[field]
             for _, day in read_all([column], cells, problems)
         ]
-        return days[0] if days else (None, "")
 
     def has_start(self, cells: list[str]) -> bool:
         return any(meanings for _, meanings in read_all(self._start_dates, cells, []))

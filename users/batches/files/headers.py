@@ -214,6 +214,16 @@ _TENTATIVE_NAMES = {
         exited, resigned, separated, 無効, 退職済, 退職フラグ""",
     "avatar_url": "avatar, picture, picture url, photo, profile photo, profile picture, thumbnail photo url",
 }
+# Imports that ran with 1.0 passed over these, so an import reads them only where their content fits.
+_LATER_NAMES = """
+    estado laboral, situación laboral, stato dipendente, status pracownika, statut du salarié, 员工状态, 在职状态,
+    在籍区分, 在籍状態, 在籍状況, 在職区分, 在職状況, 就業状況, 雇用状況, 재직구분, 재직상태,
+    austritt am, austritt zum, data de rescisão, date de sortie des effectifs, fecha baja, fecha de egreso,
+    ultimo giorno, 最終出社日, 退社日, 退職年月日, 퇴사일자, 퇴직일,
+    befristet bis, vertrag bis, contract expiration date, contract expiry, contract expiry date, end of contract,
+    data fine contratto, fine contratto, einddatum contract, einde contract, fecha de fin de contrato,
+    fecha fin de contrato, fin de contrato, fim do contrato, fin de contrat, 合同到期日, 契約満了日, 契約終了日,
+    계약종료일"""
 for _name, _more in _TENTATIVE_NAMES.items():
     _NAMES[_name] += f",{_more}"
 for _field in fields.FIELDS:
@@ -244,6 +254,7 @@ IDENTITY_FIELDS = (*ADDRESS_FIELDS, "user_id", "employee_number")
 NAME_FIELDS = ("first_name", "last_name", "second_last_name", "display_name")
 DETAIL_NAMES = tuple(field.name for field in fields.DETAIL_FIELDS)
 TENTATIVE_KEYS = {bare(name) for names in _TENTATIVE_NAMES.values() for name in names.split(",")}
+LATER_KEYS = {bare(name) for name in _LATER_NAMES.split(",")}
 
 
 @lru_cache(maxsize=4096)

@@ -92,6 +92,12 @@ class LeaverRules:
                 day = None
         if day and day >= today:
             return {"leaving_date": day.isoformat()}, ""
+        if day:
+            problems += [
+                f"{header} has passed, but {other} has not. Choose with --column leaving_date=HEADER."
+                for later, other in reader.all_dated("leaving_date", cells, [])
+                if later >= today
+            ]
         if not self.singles_out:
             return {}, ""
         if status == roles.INACTIVE:

@@ -2,20 +2,21 @@
 
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime
 from typing import Any
 
 from tenants.errors import Invalid
 from users import roles
+from users.batches.files import topics
 from users.batches.files.addresses import USER_ID, read_address
 from users.batches.files.ambiguities import account_for_everything, unread_status_column
-from users.batches.files.cells import PROFILE_FIELDS, CellReader
-from users.batches.files.columns import BOT, CONTRACT_END, OUR_ID, Layout, lay_out
-from users.batches.files.dates import date_order_if_clear, find_date_order
+from users.batches.files.cells import PROFILE_FIELDS, CellReader, is_blank
+from users.batches.files.columns import BOT, CONTRACT_END, OUR_ID, Column, Layout, lay_out
+from users.batches.files.dates import date_order_if_clear, dates_in_order, find_date_order
 from users.batches.files.details import DetailReader
 from users.batches.files.formats.detection import read_table
-from users.batches.files.headers import DETAIL_NAMES, FIELD_BY_KEY, header_key
+from users.batches.files.headers import DETAIL_NAMES, FIELD_BY_KEY, LATER_KEYS, header_key
 from users.batches.files.holders import EarlierHolders, Handovers
 from users.batches.files.leavers import LeaverRules, lay_out_leavers, superseded_lines
 from users.batches.files.person import Person
@@ -23,7 +24,7 @@ from users.batches.files.repeats import Repeats, key_of, with_agreed_details
 from users.batches.files.sampling import first_rows, telling_rows, values_in
 from users.batches.files.spool import Spool
 from users.batches.files.table import Line, ReadOptions, Table, printable
-from users.batches.files.words import GOING, PRESENT, STATUS_FIELDS
+from users.batches.files.words import GOING, PRESENT, STATUS_FIELDS, status_in
 from users.people.fields import Kind
 from users.text import caseless, fold
 
@@ -91,6 +92,16 @@ def read_people(
 
 def _for_import(layout: Layout, sample: list[Line], options: ReadOptions, notices: list[str]) -> Layout:
     """Without the dates that an import does not act on."""
+    for column in layout.feeding("status", "leaving_date"):
+        if (
+            column.key in LATER_KEYS
+            and column.field not in options.columns
+            and not _fits(column, sample, options)
+        ):
+            layout = replace(layout, columns=[other for other in layout.columns if other != column])
+            notices.append(
+                f"“{column.header}” was ignored. To use it: --column {column.field}={column.header}"
+            )
     statuses = layout.indexes(*STATUS_FIELDS)
     if not options.columns.keys() & set(STATUS_FIELDS) and (header := unread_status_column(layout, sample)):
         notices.append(
@@ -109,6 +120,21 @@ def _for_import(layout: Layout, sample: list[Line], options: ReadOptions, notice
         if values_in(sample, column.index)
     ]
     return layout.without(CONTRACT_END, "effective_date")
+
+
+def _fits(column: Column, sample: list[Line], options: ReadOptions) -> bool:
+    """Whether a status or a leaving date can be acted on unasked. A contract may have been extended."""
+    values = {text for text in values_in(sample, column.index) if not is_blank(text)}
+    if column.field == "status":
+        meanings = set(map(status_in, values))
+        return column.has_letters or "" not in meanings or roles.INACTIVE in meanings
+    order = options.date_order or date_order_if_clear(sample, [column.index])
+    try:
+        for text in values:
+            dates_in_order(text, order, UTC)
+    except ValueError:
+        return False
+    return not values or (bool(order) and not topics.CONTRACT.search(column.key))
 
 
 def _has_rival_starts(layout: Layout, sample: list[Line]) -> bool:

@@ -57,10 +57,17 @@ _OTHER_MATTERS = _any_of("""
     laptop device equipment hardware asset badge keys phone collect ticket forward backup retention retain
     remote gender sex marital veteran eligib grade level (?<!ver)band size years (?<!st)age$ shift ^state$
     ^(?:country|region|floor|team|site|division|unit) businessunit currency initials priority
-    notified informed paid paydate payment""")
+    notified informed paid paydate payment
+    essai deprueba proeftijd experiência 試用 familienstand estadocivil étatcivil situationfamil burgerlijk
+    ^(?:service|équipe|bereich|setor|sector|área|equipo|land|pays|país|etage|チーム|課)$""")
+# These bear on who goes, whatever else the header mentions.
+_DECISIVE = _any_of("""
+    (?:starter|joiner|mover)s?(?:or)?leaver (?:member|staff|employee)status$
+    ^(?:disable|block|revoke|keep|retain)(?:log[io]n|signin|account|access)""")
 
 _MANAGER = _any_of("""
-    manager mgr supervis reportsto boss teamlead vorgesetzt führungskraft responsab supérieur jefe gerente gestor
+    manager mgr supervis reportsto boss teamlead ^n1(?:e?mail|$) mail(?:du)?n1$
+    vorgesetzt führungskraft responsab supérieur jefe gerente gestor
     leidinggevende chef leder przełożon руковод 上司 上長 主管 上级 상사""")
 _PRIVATE = _any_of("""
     personal(?!n) privat home recovery emergency alias alternat secondary proxy perso$ personnel(?:le)?$ pessoal
@@ -98,7 +105,7 @@ def is_about(topic: re.Pattern[str], key: str) -> bool:
 
 
 def is_another_matter(key: str) -> bool:
-    return bool(_OTHER_MATTERS.search(key))
+    return bool(_OTHER_MATTERS.search(key)) and not _DECISIVE.search(key)
 
 
 def is_managers(key: str) -> bool:
