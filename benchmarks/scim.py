@@ -102,7 +102,6 @@ def _compare_searches(driver: Driver, directory: _Directory) -> None:
 def _compare_writes(driver: Driver, directory: _Directory, person: dict[str, Any]) -> None:
     path, text = f"/{person['id']}", f"Unit {UNIQUE}"
     rest = directory.rest(path, {"department": text}, "PATCH")
-    # The department is a field of the user. The title is kept in the provider's document.
     for name, attribute in (("department", f"{_ENTERPRISE}:department"), ("title", "title")):
         patch = {
             "schemas": ["urn:ietf:params:scim:api:messages:2.0:PatchOp"],

@@ -101,7 +101,7 @@ class EnvelopeSchema(AutoSchema):
     view: Any
 
     def _is_list_view(self, serializer: Any = None) -> bool:
-        return False
+        return isinstance(serializer, serializers.ListSerializer)
 
     def get_operation_id(self) -> str:
         return f"{type(self.view).__name__.removesuffix('ViewSet').lower()}_{self.view.action}"
