@@ -118,4 +118,4 @@ def rows_of(user: User, table: Any) -> QuerySet[Any]:
 def rows_of_many(organization_id: str, users: Sequence[User], table: Any) -> Iterator[QuerySet[Any]]:
     """In chunks, for a batch of any size. With no users there is no query."""
     for some in chunks(users):
-        yield table.objects.within_by_own_key(organization_id).filter(user__among=[user.id for user in some])
+        yield table.objects.within_by_own_key(organization_id).filter(user__among=(user.id for user in some))

@@ -25,6 +25,7 @@ class Among(models.Lookup):
 
     They travel as one parameter, which is much quicker to build and parse. Unable to see how many there are,
     PostgreSQL also keeps to the index, where for a long IN list it would read the whole table.
+    Give `filter()` an iterator of them: Django looks through a list for expressions, one value at a time.
     """
 
     lookup_name = "among"

@@ -37,7 +37,7 @@ def get_batch(actor: Actor, batch_id: UUID | str) -> Batch:
 
 
 def users_with_ids(organization_id: str, ids: Collection[UUID | None]) -> QuerySet[User]:
-    return User.objects.within_by_own_key(organization_id).filter(id__among=list(filter(None, ids)))
+    return User.objects.within_by_own_key(organization_id).filter(id__among=filter(None, ids))
 
 
 def users_with_numbers(organization_id: str, numbers: Collection[str]) -> QuerySet[User]:

@@ -10,7 +10,7 @@ from tenants.values import Cleaner, clean_fields, clean_flag, clean_text
 from users.access.actions import Action
 from users.models import CustomField, User
 from users.models.user import CUSTOM
-from users.people.fields import BY_NAME, Field, Kind
+from users.people.fields import USER_CLEANERS, Field, Kind
 from users.people.values import clean_date, clean_number
 from users.text import caseless
 
@@ -31,10 +31,6 @@ def forget(organization: Organization) -> None:
     vars(organization).pop("custom_fields", None)
 
 
-def field_named(organization: Organization, name: str) -> Field:
-    return BY_NAME.get(name) or fields_of(organization)[name]
-
-
 def takes(organization: Organization, name: str, value: object) -> bool:
     """For a value that was checked earlier. Its field or its choice may have been removed since."""
     try:
@@ -45,7 +41,7 @@ def takes(organization: Organization, name: str, value: object) -> bool:
 
 
 def is_in(values: Mapping[str, Any]) -> bool:
-    return any(name.startswith("custom") for name in values.keys() - BY_NAME.keys())
+    return not values.keys() <= USER_CLEANERS.keys() and any(name.startswith("custom") for name in values)
 
 
 def clean_with(

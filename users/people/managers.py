@@ -29,7 +29,7 @@ def chain(user: User) -> list[User]:
 def reports(organization_id: str, managers: Sequence[User]) -> QuerySet[User]:
     """Those who report to any of these, and have not left."""
     rows = User.objects.within(organization_id).exclude(status=roles.INACTIVE)
-    return rows.filter(given("manager_id", among=[each.public_id for each in managers]))
+    return rows.filter(given("manager_id", among=(each.public_id for each in managers)))
 
 
 def describe_reports(organization_id: str, users: Sequence[User]) -> Iterator[tuple[UUID, str]]:

@@ -49,6 +49,8 @@ def led_alone(organization_id: str, users: Sequence[User]) -> QuerySet[Membershi
     leads = Membership.objects.within_by_own_key(organization_id).filter(is_lead=True)
     ids = [user.id for user in users]
     staying = (
-        leads.filter(team=OuterRef("team")).exclude(user__status=roles.INACTIVE).exclude(user__among=ids)
+        leads.filter(team=OuterRef("team"))
+        .exclude(user__status=roles.INACTIVE)
+        .exclude(user__among=iter(ids))
     )
-    return leads.filter(~Exists(staying), user__among=ids)
+    return leads.filter(~Exists(staying), user__among=iter(ids))

@@ -177,7 +177,7 @@ def _only_named(in_file: Iterable[Match], named: Iterable[Match]) -> Iterator[Ma
 def _find(actor: Actor, entries: Sequence[Person]) -> dict[str, User]:
     """Users by the address or id that the entries name them with."""
     rows = User.objects.within(actor.organization_id)
-    found = {user.email: user for user in rows.filter(email__among=[each.email for each in entries])}
+    found = {user.email: user for user in rows.filter(email__among=(each.email for each in entries))}
     ids = {each.email: user_id for each in entries if (user_id := read_id("usr", each.email))}
     unknown = [
         each.email
@@ -305,6 +305,9 @@ class _StepPlanner:
             step = Step(
                 step.position, step.line, user.email, DEACTIVATE, self._about(user), fields, previous, user.id
             )
+            # This one right is all that it takes. The full check below is for saying why not.
+            if policy.may(self._actor, Action.DEACTIVATE, user):
+                return step
         return planning.if_allowed(self._actor, self._batch, step, user)
 
     def _scheduled(self, step: Step, user: User, at: int) -> Step:

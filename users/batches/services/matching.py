@@ -24,7 +24,7 @@ def matched(
     """In chunks, in each of which a user is changed at most once. A new address is among a row's `fields`."""
     looks_further = queries.has_other_addresses(organization_id)
     for chunk in chunks(_with_twins(organization_id, rows) if looks_further else rows):
-        holders = User.objects.within(organization_id).filter(email__among=[each.email for each in chunk])
+        holders = User.objects.within(organization_id).filter(email__among=(each.email for each in chunk))
         users = {user.email: user for user in holders}
         matches = [(person, users.get(person.email)) for person in chunk]
         unknown = (

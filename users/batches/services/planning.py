@@ -212,7 +212,7 @@ def value_of(user: User, name: str) -> Any:
 
 def offboardings_of(organization_id: str, users: Iterable[User]) -> dict[UUID, dict[str, Any]]:
     rows = ScheduledOffboarding.objects.within_by_own_key(organization_id).filter(
-        user__among=[user.id for user in users if user.status != roles.INACTIVE]
+        user__among=(user.id for user in users if user.status != roles.INACTIVE)
     )
     return {
         row.user_id: {
