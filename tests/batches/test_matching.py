@@ -4,6 +4,8 @@ import pytest
 
 from tests.batches.running import add, batch, column, deactivate, import_file, inactive, table, undo
 from tests.batches.test_api import apply, upload
+from tests.feeds.scim.provider import Provider
+from tests.feeds.steps import DISABLE
 from tests.support.cast import data
 from tests.support.commands import run
 
@@ -67,7 +69,8 @@ def test_a_file_may_give_one_number_to_several_people(acme, ann):
 @pytest.mark.parametrize(
     ("name", "people"),
     [
-        ("Ann,Kim", {"new": "Ann"}),
+        ("Ann,Lee", {"new": "Ann"}),
+        ("Ann,Kim", {"ann": "Ann"}),
         ("Bob,Lee", {"ann": "Ann", "new": "Bob"}),
         (",", {"ann": "Ann"}),
         (",Lee", {"ann": "Ann"}),
@@ -167,3 +170,39 @@ def test_an_export_has_the_details_and_importing_it_changes_nothing(acme, ann, t
     outcome = batch("import_users", path, "--apply")
     assert (outcome.body["counts"], set(outcome.messages.values())) == ({"unchanged": 4}, {""})
     assert acme.events(type="user.updated").count() == events
+
+
+def test_a_row_without_an_address_cannot_rename_a_numbers_holder(acme, ann):
+    assert rows(import_file(table(NAMED, ",7,Bob,Ray"), "--apply")) == ["error"]
+    import_file(table(NAMED, "bob@,7,Bob,Ray"), "--apply")
+    assert column(acme, "first_name") == {"ann": "Ann", "bob": "Bob"}
+
+
+def test_someone_hired_again_under_a_new_account_leaves_by_their_old_number(acme):
+    scim, name = Provider(acme), {"givenName": "Ann", "familyName": "Lee"}
+    old = scim.user("ann@acme.example", externalId="a", name=name)
+    import_file(table(NAMED, "ann@,7,Ann,Lee"), "--apply")
+    scim.change(old, DISABLE)
+    new = scim.user("ann@acme.example", externalId="b", name=name)
+    assert rows(leavers(f"{NAMED},Status", "ann@,7,Ann,Lee,Terminated")) == ["deactivate"]
+    assert scim.account(new).status == "inactive"
+
+
+@pytest.mark.parametrize(
+    ("headers", "status"),
+    [("Login,Tribe,Kz", 0), ("Login,Squad,Kz", 1), ("Login,Tribe,Flag", 1), ("Email,Tribe,Kz", 1)],
+)
+def test_an_import_is_never_read_without_the_remembered_columns_that_decide_access(acme, headers, status):
+    chosen = ("--column", "email=Login", "--column", "department=Tribe", "--column", "active=Kz")
+    assert (
+        import_file(table("Login,Tribe,Kz", "ann@,IT,yes"), "--apply", "--source", "hr", *chosen).status == 0
+    )
+    assert import_file(table(headers, "ann@,IT,no"), "--apply", "--source", "hr").status == status
+    assert column(acme, "status") == {"ann": "active" if status else "inactive"}
+
+
+def test_ignoring_rehire_dates_is_not_remembered(acme):
+    add(acme, "cy", "di")
+    headers, source = "Email,Leaving date,Rehire date", ("--file", "-", "--apply", "--source", "hr")
+    deactivate(*source, "--column", "start_date=", stdin=table(headers, "cy@,2020-01-15,"))
+    assert rows(deactivate(*source, stdin=table(headers, "di@,2020-01-15,2022-03-15"))) == ["skip"]

@@ -86,8 +86,13 @@ class Identities:
         if holder in (None, user) or respell(user.email) == row.email:
             return Found(user, by)
         if any(each.earlier_id == user.public_id for each in self._handovers.get(row.email, ())):
+            # Someone who is hired again may have a new account and their old number.
+            if by == BY_NUMBER and holder and not holder.employee_number and _are_namesakes(user, holder):
+                return Found(holder)
             return Found(user, FORMER)
         problem = f"The {by} is that of {user.email}, but the address is someone else's."
+        if by == BY_NUMBER:
+            problem += " If this source numbers people in its own way, use --column employee_number=."
         return Found(None, "", problem, [user, holder] if holder else [user])
 
     def once(self, row: Person, user: User) -> Person:
@@ -114,17 +119,25 @@ class Identities:
             plan.rewrite(failed)
 
 
+def _are_namesakes(one: User, other: User) -> bool:
+    first, second = (
+        _words(f"{each.first_name} {each.last_name} {each.display_name}") for each in (one, other)
+    )
+    return bool(first) and first == second
+
+
 def _number_of(user: User | None) -> str:
     return user.employee_number if user else ""
 
 
 def has_same_name(row: Person, user: User) -> bool | None:
-    """None if either has no name. A surname may change, as it often does together with the address."""
+    """None if either has no name, or only the given name is the same: that may be a marriage, or a stranger."""
     theirs = given_name(row.fields.get("first_name", ""), row.fields.get("display_name") or row.name)
     ours = given_name(user.first_name, user.display_name)
     written, known = _words(row.name), _words(f"{user.first_name} {user.last_name} {user.display_name}")
     if theirs and ours and (not names_differ(theirs, ours) or (len(written) > 1 and written == known)):
-        return True
+        surname = _words(user.last_name) or _words(user.display_name) - _words(ours)
+        return None if surname and surname.isdisjoint(written) else True
     # A surname alone settles nothing.
     return False if theirs and ours and not (written and written < known) else None
 

@@ -101,14 +101,17 @@ def _by_number_alone(person: Person, user: User) -> Match:
     is_same, is_out = identities.has_same_name(person, user), user.status == roles.INACTIVE
     if disables(person) and not is_out and (error := identities.names_a_stranger(person, user)):
         return person._replace(fields={}, error=error), user
+    if is_same is False and not is_out and disables(person):
+        return _only_status(person), user
+    if is_same is False and not is_out and not person.email:
+        error = f"The employee number is that of {user}, but the row names someone else."
+        return person._replace(fields={}, error=error), user
     if not person.email or person.error:
         return person, user
     if is_same:
         # A leaver's address may have been changed here, to free the old one.
         return person if is_out and disables(person) else _renamed(person), user
     if is_same is False:
-        if disables(person) and not is_out:
-            return _only_status(person), user
         # Someone else, who shares the number.
         return person, None
     doubt = f"No name shows that {person.email} is the new address of the holder of this employee number."

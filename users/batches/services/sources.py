@@ -11,6 +11,7 @@ from django.db.models import QuerySet
 from tenants.actor import Actor
 from tenants.errors import Invalid
 from tenants.values import clean_fields, clean_text
+from users.batches.files.headers import IDENTITY_FIELDS
 from users.batches.files.holders import Handovers
 from users.batches.files.people import Reading
 from users.batches.files.table import EmptyFile, ReadOptions, Upload, printable
@@ -63,7 +64,8 @@ def read(actor: Actor, batch: Batch, upload: Upload, reader: Reader, handovers: 
         refusal.message += f" The source “{batch.feed_name}” remembers {_as_flags(recalled)}."
         # One source may send imports of several layouts. Who leaves is not decided by a second guess.
         used = {name: header for name, header in recalled.items() if not header or name == _DATE_ORDER}
-        if batch.kind != Batch.Kind.IMPORT or used == recalled:
+        decides = (recalled.keys() - used.keys()) & {*IDENTITY_FIELDS, *STATUS_FIELDS, "leaving_date"}
+        if batch.kind != Batch.Kind.IMPORT or used == recalled or decides:
             raise
         try:
             reading = read_with(used)
@@ -87,7 +89,8 @@ def read(actor: Actor, batch: Batch, upload: Upload, reader: Reader, handovers: 
 
 def _may_last(batch: Batch, name: str, header: str) -> bool:
     """Columns move. And a leaver file whose status or date is not read gives up everyone in it."""
-    widens = batch.kind == Batch.Kind.DEACTIVATE and not header and name in (*STATUS_FIELDS, "leaving_date")
+    deciding = (*STATUS_FIELDS, "leaving_date", "effective_date", "start_date")
+    widens = batch.kind == Batch.Kind.DEACTIVATE and not header and name in deciding
     return not widens and not re.fullmatch(r"#\d+", header) and f"{name}{header}".isprintable()
 
 
