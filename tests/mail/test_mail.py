@@ -119,6 +119,15 @@ def send_every_mail(company, mailbox, provider, receiver):
         lambda: (admin.put(f"{path}/role", {"role": "admin"}), link_to_provider()),
         admin_leaves,
         receiver_is_gone,
+        lambda: run(
+            "deactivate_users",
+            "--file",
+            "-",
+            "--organization",
+            company.slug,
+            "--apply",
+            stdin="Shoe,Size\na,1",
+        ),
         lambda: (admin.put(f"{path}/role", {"role": "user"}), require_sso(), admin.post(f"{path}/invite")),
     ):
         step()
